@@ -1,0 +1,28 @@
+"""Bayesian phylogenetics: an alignment in, a posterior distribution of trees out.
+
+The names in `__all__` are the public API. Every submodule is private and may change in any release.
+"""
+
+from __future__ import annotations
+
+from importlib import import_module
+from typing import Any
+
+from mcmcphy.errors import InputError, McmcphyError
+from mcmcphy.version import VERSION as __version__
+
+# Imported on first use, so that `mcmcphy --help` does not wait for NumPy and Numba.
+_HOMES: dict[str, str] = {}
+
+__all__ = ["InputError", "McmcphyError", "__version__"]
+__all__.extend(_HOMES)
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'mcmcphy' has no attribute {name!r}")
+    return getattr(import_module(_HOMES[name]), name)
+
+
+def __dir__() -> list[str]:
+    return sorted(__all__)

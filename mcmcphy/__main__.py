@@ -1,0 +1,6 @@
+"""`python -m mcmcphy`."""
+
+from mcmcphy.cli.main import main
+
+if __name__ == "__main__":
+    main()

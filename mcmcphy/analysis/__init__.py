@@ -1,0 +1,1 @@
+"""Private. Summaries, diagnostics and the report."""

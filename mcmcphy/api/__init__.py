@@ -1,0 +1,1 @@
+"""Private. The homes of the functions that the top-level package exports."""

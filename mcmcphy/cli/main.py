@@ -1,0 +1,40 @@
+"""The `mcmcphy` command: the list of subcommands, and how errors become exit statuses.
+
+Command modules import nothing heavy at the top, so that `--help` answers at once.
+"""
+
+from __future__ import annotations
+
+import sys
+
+import typer
+
+from mcmcphy.errors import InputError, McmcphyError
+from mcmcphy.version import VERSION
+
+app = typer.Typer(
+    add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None
+)
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        print(VERSION)
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: bool = typer.Option(
+        False, "--version", callback=_show_version, is_eager=True, help="Show the version."
+    ),
+) -> None:
+    """Bayesian phylogenetics: an alignment in, a posterior distribution of trees out."""
+
+
+def main() -> None:
+    try:
+        app(prog_name="mcmcphy")
+    except (McmcphyError, OSError) as error:
+        print(f"error: {error}", file=sys.stderr)
+        sys.exit(2 if isinstance(error, InputError) else 1)

@@ -1,0 +1,1 @@
+"""Private. The subsplit DAG, its probabilities and its searches."""

@@ -1,0 +1,1 @@
+"""Private. Chains, their schedule, adaptation, coupling and stopping."""

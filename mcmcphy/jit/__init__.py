@@ -1,0 +1,1 @@
+"""Private. All use of Numba's machinery: compiling, caching, structs and function pointers."""

@@ -1,0 +1,95 @@
+"""Where compiled code is kept between runs.
+
+Numba's own cache sits beside the sources, which are often read-only on clusters, and misses a change to
+a callee in another file. This one sits in the user's cache folder, and files each function under a hash
+of its module and of every module of the project that this imports, however indirectly.
+"""
+
+from __future__ import annotations
+
+import contextlib
+import functools
+import hashlib
+import os
+import re
+import sys
+import tempfile
+from pathlib import Path
+from typing import Any
+
+import numba
+from numba.core import caching
+
+_IMPORT = re.compile(r"^from (\.*)([\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
+
+
+@functools.cache
+def cache_folder() -> Path:
+    """`MCMCPHY_CACHE_DIR`, else the user's cache folder, else a temporary one for this process."""
+    from platformdirs import user_cache_path
+
+    folder = Path(os.environ.get("MCMCPHY_CACHE_DIR") or user_cache_path("mcmcphy"))
+    with contextlib.suppress(OSError):
+        folder.mkdir(parents=True, exist_ok=True)
+        if os.access(folder, os.W_OK):
+            return folder
+    return Path(tempfile.mkdtemp(prefix="mcmcphy-"))
+
+
+@functools.cache
+def _source_and_imports(name: str) -> tuple[bytes, tuple[str, ...]]:
+    path = getattr(sys.modules[name], "__file__", None)
+    source = Path(path).read_bytes() if path else b""
+    package = (sys.modules[name].__package__ or "").split(".")
+    found = []
+    for dots, parent, names in _IMPORT.findall(source.decode()):
+        if dots:
+            parent = ".".join([*package[: len(package) + 1 - len(dots)], parent]).rstrip(".")
+        if parent.startswith("mcmcphy") or parent.split(".")[0] == package[0]:
+            found += [parent, *(f"{parent}.{word}" for word in re.findall(r"\w+", names))]
+    return source, tuple(found)
+
+
+@functools.cache
+def _fingerprint(name: str) -> str:
+    modules, waiting = {name}, [name]
+    while waiting:
+        new = {other for other in _source_and_imports(waiting.pop())[1] if other in sys.modules} - modules
+        modules |= new
+        waiting += new
+    digest = hashlib.sha256(f"{numba.__version__} {numba.config.BOUNDSCHECK} {numba.config.OPT}".encode())
+    for module in sorted(modules):
+        digest.update(_source_and_imports(module)[0])
+    return digest.hexdigest()[:20]
+
+
+class _Locator(caching._CacheLocator):
+    def __init__(self, function: Any, path: str) -> None:
+        self._function, self._py_file = function, path
+
+    @classmethod
+    def from_function(cls, function: Any, path: str) -> _Locator:
+        return cls(function, path)
+
+    def get_cache_path(self) -> str:
+        module = self._function.__module__
+        return str(cache_folder() / f"{module}-{_fingerprint(module)}")
+
+    def get_source_stamp(self) -> str:
+        return _fingerprint(self._function.__module__)
+
+    def get_disambiguator(self) -> str:
+        return str(self._function.__code__.co_firstlineno)
+
+
+class _Entries(caching.CompileResultCacheImpl):
+    _locator_classes = (_Locator,)
+
+
+class FunctionCache(caching.FunctionCache):
+    _impl_class = _Entries
+
+    def save_overload(self, signature: Any, result: Any) -> None:
+        # A full disk or quota costs a recompile next time, not this run.
+        with contextlib.suppress(OSError):
+            super().save_overload(signature, result)

@@ -1,0 +1,41 @@
+"""Calls through C function pointers, for compiled code only.
+
+Cached code cannot hold a foreign function, but it can be handed an address at run time. Every argument is
+an integer or a struct, and travels as one machine word.
+"""
+
+from __future__ import annotations
+
+from typing import Any
+
+from llvmlite import ir
+from numba.core import types
+from numba.extending import intrinsic
+
+_WORD = ir.IntType(64)
+
+
+def _caller(result: Any, address: Any, arguments: tuple[Any, ...]) -> tuple[Any, Any]:
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        words = [
+            builder.ptrtoint(value, _WORD)
+            if isinstance(value.type, ir.PointerType)
+            else context.cast(builder, value, kind, types.int64)
+            for value, kind in zip(values, signature.args, strict=True)
+        ]
+        shape = ir.FunctionType(context.get_value_type(result), [_WORD] * len(arguments))
+        return builder.call(builder.inttoptr(words[0], shape.as_pointer()), words[1:])
+
+    return result(address, *arguments), generate
+
+
+@intrinsic
+def call_float(_context: Any, address: Any, argument: Any) -> Any:
+    """Call `double f(void *)`."""
+    return _caller(types.float64, address, (argument,))
+
+
+@intrinsic
+def call_status(_context: Any, address: Any, instance: Any, request: Any) -> Any:
+    """Call `int64_t f(void *, void *)`."""
+    return _caller(types.int64, address, (instance, request))

@@ -1,0 +1,1 @@
+"""Private. The backend interface, plug-in discovery and the cache of partials."""

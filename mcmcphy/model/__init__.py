@@ -1,0 +1,1 @@
+"""Private. Substitution models, site rates, partitions and priors."""

@@ -1,0 +1,1 @@
+"""Private. Proposals, one family a file."""

@@ -1,0 +1,1 @@
+"""Private. One small interface over serial, multiprocessing and MPI execution."""

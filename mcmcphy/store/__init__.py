@@ -1,0 +1,1 @@
+"""Private. The HDF5 file: schema, writer, reader and checkpoints."""

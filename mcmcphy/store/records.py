@@ -1,0 +1,106 @@
+"""What a job produces, in memory: the engine emits these, the file keeps them, and analyses read them."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from typing import Any
+
+from mcmcphy.jit.arrays import Bytes2, Flags, Floats, Floats2, Ints, Ints2, Longs, Longs2, Singles, Singles2
+from mcmcphy.model.spec import Analysis
+
+SWAP = -1  # the move number of a change that came from a swap of temperatures
+
+
+@dataclass(frozen=True, eq=False)
+class Samples:
+    """States of one run's cold chain, a row each, in order of generation. The first is generation 0."""
+
+    generation: Longs
+    values: Floats2  # a column for each of `Posterior.columns`
+    parent: Ints2  # as in `Phylogeny`
+    length: Singles2  # substitutions a site; in a time tree, time
+
+
+@dataclass(frozen=True, eq=False)
+class Changes:
+    """The cold chain's changes of topology, in order. Change i replaced `count[i]` splits, whose keys (see
+    `taxon_keys`) are the next `count[i]` of `left`, by the next `count[i]` of `entered`.
+    """
+
+    generation: Longs
+    move: Ints  # an index into `Posterior.moves`, or SWAP
+    count: Ints
+    left: Longs
+    entered: Longs
+
+
+@dataclass(frozen=True, eq=False)
+class Proposals:
+    """Every proposal of the cold chain, in order. Empty unless the history is `full`."""
+
+    generation: Longs
+    move: Ints
+    accepted: Flags
+    log_ratio: Singles  # of acceptance; -inf if the proposal was void
+
+
+@dataclass(frozen=True, eq=False)
+class SplitNames:
+    """The taxa behind split keys. Taxon i is bit i % 8 of byte i // 8."""
+
+    key: Longs
+    taxa: Bytes2
+
+
+@dataclass(frozen=True, eq=False)
+class Output:
+    """What one run produced over a stretch of generations. `splits` may repeat those of earlier stretches."""
+
+    samples: Samples
+    changes: Changes
+    proposals: Proposals
+    splits: SplitNames
+
+
+@dataclass(frozen=True, eq=False)
+class Statistics:
+    """Complete counts for one run since its start. Rung 0 is the cold chain."""
+
+    generation: int
+    settled: int  # samples before this generation were drawn while the proposals were far from settled
+    proposed: Longs2  # [rung, move]
+    void: Longs2  # proposals that were refused, or changed nothing, before any likelihood was computed
+    accepted: Longs2
+    topology_changes: Longs2
+    work: Floats2  # nominal cost, in updates of one partial
+    powers: Floats  # [rung]: the power on the likelihood
+    swaps_proposed: Longs  # [rung]: between it and the next
+    swaps_accepted: Longs
+    round_trips: int  # from the cold rung to the hottest and back
+    windows: Longs2  # [window, 2]: `Changes` is complete for start < generation <= end
+    window_proposals: Longs2  # [window, move]: the cold chain's proposals within each
+
+
+@dataclass(frozen=True, eq=False)
+class RunRecord:
+    """One independent run. Runs read from other programs' files have samples alone."""
+
+    samples: Samples
+    statistics: Statistics | None = None
+    changes: Changes | None = None
+    proposals: Proposals | None = None
+    splits: SplitNames | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Posterior:
+    """Everything known about a job. Each run's samples are evenly spaced in generations."""
+
+    taxa: tuple[str, ...]
+    rooted: bool
+    columns: tuple[str, ...]  # MrBayes's names: lnLike, lnPrior, (TH,) TL, then the model's parameters
+    runs: tuple[RunRecord, ...]
+    moves: tuple[str, ...] = ()
+    analysis: Analysis | None = None
+    settings: dict[str, Any] = field(default_factory=dict)  # as resolved: seed, backend, mixture, ...
+    versions: dict[str, str] = field(default_factory=dict)

@@ -1,0 +1,1 @@
+"""Private. Array trees, splits and parsimony."""
