@@ -118,6 +118,8 @@ class Analysis:
     parameters: tuple[Parameter, ...]
     branch_prior: Prior | None  # None exactly when there is a clock
     clock: Clock | None = None
-    constraints: tuple[tuple[int, ...], ...] = ()  # sets of taxa that every tree must have as a clade or split
+    constraints: tuple[
+        tuple[int, ...], ...
+    ] = ()  # sets of taxa that every tree must have as a clade or split
     fixed_topology: Phylogeny | None = None
     outgroup: tuple[int, ...] = ()  # for display only

@@ -1,0 +1,132 @@
+"""From an analysis's characters to the blocks of distinct site patterns that backends work on."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from mcmcphy.jit.arrays import Bytes2, Floats, Ints, Words
+from mcmcphy.model.ascertainment import Rule, breaks_coding, unobservable_patterns
+from mcmcphy.model.blocks import Block
+from mcmcphy.model.spec import Analysis, Characters, Partition
+
+STATE_COUNTS = {"dna": 4, "protein": 20, "restriction": 2}
+
+
+@dataclass(frozen=True)
+class Origin:
+    """Where a block comes from. A pooled block corrects the `sites` sites of the block before it."""
+
+    partition: int
+    ordered: bool
+    sites: int
+
+
+@dataclass(frozen=True, eq=False)
+class Data:
+    """Every partition has at least one block. `notes` are warnings for the user, a sentence each."""
+
+    blocks: tuple[Block, ...]
+    origins: tuple[Origin, ...]
+    notes: tuple[str, ...] = ()
+
+
+def compress(analysis: Analysis) -> Data:
+    """Columns with no data are dropped, and so are those that the partition's coding rules out."""
+    blocks: list[Block] = []
+    origins: list[Origin] = []
+    notes: list[str] = []
+    for number, partition in enumerate(analysis.partitions):
+        made, dropped = len(blocks), 0
+        for rule, columns in _groups(analysis, partition):
+            codes, state_sets, weights = _distinct(columns, partition.characters.state_sets, rule.states)
+            broken = breaks_coding(rule, codes, state_sets)
+            dropped += int(weights[broken].sum())
+            if broken.any():
+                codes, weights = np.ascontiguousarray(codes[:, ~broken]), weights[~broken]
+            if not len(weights):
+                continue
+            group = [Block(rule.states, partition.categories, codes, state_sets, weights)]
+            if rule.coding != "all":
+                group.append(_correction(rule, partition, notes))
+            blocks += group
+            origins += [Origin(number, rule.ordered, int(weights.sum()))] * len(group)
+        if dropped:
+            notes.append(
+                f"Partition {partition.name}: left out {dropped} character{'s' * (dropped > 1)} "
+                f"that coding={partition.coding} rules out."
+            )
+        if len(blocks) == made:
+            blocks.append(_empty_block(analysis, partition))
+            origins.append(Origin(number, False, 0))
+    return Data(tuple(blocks), tuple(origins), tuple(notes))
+
+
+def column_states(characters: Characters) -> Ints:
+    """Each column's state count. For standard data: its highest symbol plus one, and at least two."""
+    if characters.datatype in STATE_COUNTS:
+        return np.full(characters.codes.shape[1], STATE_COUNTS[characters.datatype], np.int32)
+    sets = [int(state_set) for state_set in characters.state_sets]
+    missing = (1 << max(sets).bit_length()) - 1
+    highest = np.array([2 if bits == missing else max(2, bits.bit_length()) for bits in sets], np.uint8)
+    return highest[characters.codes].max(axis=0, initial=2).astype(np.int32)
+
+
+def shared_states(analysis: Analysis, partition: Partition) -> int | None:
+    """The state count of all the partition's columns, or None if each has its own."""
+    if partition.frequencies is not None:
+        return len(analysis.parameters[partition.frequencies].value)
+    return STATE_COUNTS.get(partition.characters.datatype)
+
+
+def _groups(analysis: Analysis, partition: Partition) -> Iterator[tuple[Rule, Bytes2]]:
+    """The partition's columns, grouped by state count and ordering."""
+    codes = partition.characters.codes
+    shared = shared_states(analysis, partition)
+    states = column_states(partition.characters) if shared is None else np.full(codes.shape[1], shared)
+    ordered = np.zeros(len(states), bool)
+    ordered[list(partition.ordered)] = True
+    kinds = 2 * states + (ordered & (states > 2))
+    symmetric = partition.frequencies is None and partition.exchange is None
+    for kind in np.unique(kinds).tolist():
+        chosen = kinds == kind
+        rule = Rule(partition.coding, kind // 2, bool(kind % 2), symmetric)
+        yield rule, codes if chosen.all() else codes[:, chosen]
+
+
+def _distinct(columns: Bytes2, state_sets: Words, states: int) -> tuple[Bytes2, Words, Floats]:
+    """The distinct columns that hold data, ordered by which taxa they lack, over only the sets in use."""
+    missing = np.uint64((1 << states) - 1)
+    state_sets = state_sets & missing
+    used = np.zeros(len(state_sets), bool)
+    for row in columns:
+        used[row] = True
+    kept = np.unique(state_sets[used])
+    recode = np.searchsorted(kept, state_sets).astype(np.uint8)
+    rows = np.ascontiguousarray(recode[columns].T)
+    gaps = rows == len(kept) - 1 if kept[-1] == missing else np.zeros(rows.shape, bool)
+    keys = np.hstack([np.packbits(gaps, axis=1), rows])
+    _, first, counts = np.unique(
+        keys.view(f"S{keys.shape[1]}").ravel(), return_index=True, return_counts=True
+    )
+    filled = ~gaps[first].all(axis=1)
+    return np.ascontiguousarray(rows[first[filled]].T), kept, counts[filled].astype(np.float64)
+
+
+def _correction(rule: Rule, partition: Partition, notes: list[str]) -> Block:
+    codes, weights, reach = unobservable_patterns(rule, len(partition.characters.codes))
+    if reach is not None:
+        notes.append(
+            f"Partition {partition.name}: for {rule.states}-state characters, coding=informative corrects "
+            f"only for patterns in which at most {reach} of the taxa stand alone; the rest are too many."
+        )
+    single_states = np.uint64(1) << np.arange(rule.states, dtype=np.uint64)
+    return Block(rule.states, partition.categories, codes, single_states, weights, pooled=True)
+
+
+def _empty_block(analysis: Analysis, partition: Partition) -> Block:
+    states = shared_states(analysis, partition) or 2
+    codes = np.zeros((len(analysis.taxa), 1), np.uint8)
+    return Block(states, partition.categories, codes, np.array([(1 << states) - 1], np.uint64), np.zeros(1))

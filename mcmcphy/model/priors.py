@@ -1,0 +1,146 @@
+"""The layout of the model's values, and the prior on them.
+
+A vector's elements, times their `weights`, are shares that sum to 1; densities are of those shares. Mixed
+exchangeabilities are six values like any others: those that are exactly equal form one class.
+"""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from mcmcphy.jit.arrays import Floats, Floats2, Ints
+from mcmcphy.jit.compile import compiled
+from mcmcphy.jit.struct import Struct
+from mcmcphy.model.densities import FIXED, log_density, scalar_terms
+from mcmcphy.model.spec import Analysis, Parameter
+
+# Continuing the families of `densities`.
+DIRICHLET, CLASS_DIRICHLET, CATEGORICAL = range(7, 10)
+SUBMODELS = 203  # the ways to divide six rates into classes
+
+# Beyond these the likelihood loses accuracy, so the prior is cut off there. For a vector, on each share.
+SAFE_RANGES = {
+    "kappa": (1e-6, 1e6),
+    "exchangeabilities": (1e-9, 1.0),
+    "mixed_exchangeabilities": (1e-9, 1.0),
+    "frequencies": (1e-6, 1.0),
+    "shape": (1e-6, 1e4),
+    "pinvar": (0.0, 1.0 - 1e-6),
+    "partition_rates": (1e-12, 1.0),
+    "turnover": (0.0, 1.0 - 1e-12),
+}
+WIDEST_RANGE = (1e-100, 1e100)
+
+
+class Priors(Struct):
+    offsets: Ints  # [parameter + 1]: where each one's values start
+    families: Ints  # [parameter]
+    terms: Floats2  # [parameter, 3]: as in `densities.Terms`; for a Dirichlet, only the constant
+    lower: Floats  # [parameter]: the support, within the safe range
+    upper: Floats
+    weights: Floats  # [value]
+    concentrations: Floats  # [value]
+    log_chances: Floats2  # [parameter, choice]
+
+
+def value_offsets(analysis: Analysis) -> Ints:
+    return np.cumsum([0, *(len(parameter.value) for parameter in analysis.parameters)], dtype=np.int32)
+
+
+def new_priors(analysis: Analysis) -> Priors:
+    parameters = analysis.parameters
+    offsets = value_offsets(analysis)
+    choices = max((len(p.prior.arguments) for p in parameters if p.prior.family == "categorical"), default=0)
+    priors = Priors(
+        offsets=offsets,
+        families=np.zeros(len(parameters)),
+        terms=np.zeros((len(parameters), 3)),
+        lower=np.zeros(len(parameters)),
+        upper=np.zeros(len(parameters)),
+        weights=np.ones(offsets[-1]),
+        concentrations=np.ones(offsets[-1]),
+        log_chances=np.full((len(parameters), choices), -np.inf),
+    )
+    for index, parameter in enumerate(parameters):
+        _describe(priors, index, parameter)
+        if parameter.kind == "partition_rates":
+            sites = np.array([p.characters.codes.shape[1] for p in analysis.partitions if p.rates == index])
+            priors.weights[offsets[index] : offsets[index + 1]] = sites / sites.sum()
+    return priors
+
+
+def _describe(priors: Priors, index: int, parameter: Parameter) -> None:
+    family, arguments = parameter.prior.family, parameter.prior.arguments
+    lower, upper = SAFE_RANGES.get(parameter.kind, WIDEST_RANGE)
+    if family == "dirichlet":
+        concentrations = priors.concentrations[priors.offsets[index] : priors.offsets[index + 1]]
+        concentrations[:] = arguments
+        priors.terms[index, 2] = math.lgamma(concentrations.sum())
+        if parameter.kind == "mixed_exchangeabilities":
+            priors.families[index] = CLASS_DIRICHLET
+            priors.terms[index, 2] -= math.log(SUBMODELS)
+        else:
+            priors.families[index] = DIRICHLET
+            priors.terms[index, 2] -= sum(map(math.lgamma, concentrations))
+        upper = 1.0 + 1e-9  # a lone share may round to just over 1
+    elif family == "categorical":
+        priors.families[index] = CATEGORICAL
+        with np.errstate(divide="ignore"):
+            priors.log_chances[index, : len(arguments)] = np.log(np.divide(arguments, sum(arguments)))
+        lower, upper = 0, len(arguments) - 1
+    else:
+        priors.families[index], *priors.terms[index] = scalar_terms(
+            parameter.prior, odds=parameter.kind == "kappa"
+        )
+        if family == "uniform":
+            lower, upper = max(lower, arguments[0]), min(upper, arguments[1])
+        elif family == "beta" and parameter.kind != "kappa":
+            upper = min(upper, 1.0)
+    priors.lower[index], priors.upper[index] = lower, upper
+
+
+@compiled
+def class_leader(values: Floats, start: int, element: int) -> int:
+    """The first of the values from `start` that equals this one."""
+    while start < element and values[start] != values[element]:
+        start += 1
+    return start
+
+
+@compiled
+def _log_class_density(priors: Priors, values: Floats, start: int, end: int) -> float:
+    """As in MrBayes, the classes' totals are Dirichlet, with the sums of their members' concentrations."""
+    total = 0.0
+    for leader in range(start, end):
+        if class_leader(values, start, leader) == leader:
+            share, concentration = 0.0, 0.0
+            for member in range(leader, end):
+                if values[member] == values[leader]:
+                    share += values[member]
+                    concentration += priors.concentrations[member]
+            total += (concentration - 1.0) * math.log(share) - math.lgamma(concentration)
+    return total
+
+
+@compiled
+def log_parameter_prior(priors: Priors, values: Floats, parameter: int) -> float:
+    family = priors.families[parameter]
+    if family == FIXED:
+        return 0.0
+    start, end = priors.offsets[parameter], priors.offsets[parameter + 1]
+    total = priors.terms[parameter, 2]
+    for element in range(start, end):
+        share = values[element] * priors.weights[element]
+        if not priors.lower[parameter] <= share <= priors.upper[parameter]:
+            return -math.inf
+        if family == DIRICHLET and priors.concentrations[element] != 1.0:
+            total += (priors.concentrations[element] - 1.0) * math.log(share)
+    if family == DIRICHLET:
+        return total
+    if family == CLASS_DIRICHLET:
+        return total + _log_class_density(priors, values, start, end)
+    if family == CATEGORICAL:
+        return priors.log_chances[parameter, int(values[start])]
+    return log_density(values[start], family, priors.terms[parameter, 0], priors.terms[parameter, 1], total)

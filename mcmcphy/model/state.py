@@ -1,0 +1,234 @@
+"""The model as compiled code holds it: the parameters' values, and what each block derives from them.
+
+A proposal writes to `values`, checks `log_prior`, calls `prepare`, and ends with `commit` or `revert`. The
+derived rows are a pure function of the values, bit for bit, so a checkpoint needs only `values`.
+"""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from mcmcphy.jit.arrays import Floats, Floats2, Ints
+from mcmcphy.jit.compile import compiled
+from mcmcphy.jit.struct import Struct
+from mcmcphy.model.densities import FIXED
+from mcmcphy.model.eigen import decompose
+from mcmcphy.model.patterns import Data
+from mcmcphy.model.priors import Priors, log_parameter_prior, new_priors
+from mcmcphy.model.recipes import ABSENT, Recipes, fill_rate_matrix, new_recipes
+from mcmcphy.model.site_rates import gamma_rates
+from mcmcphy.model.spec import Analysis
+
+# What has changed in a block since the last commit.
+_MATRIX, _SHAPE, _SCALE = 1, 2, 4
+
+
+class Model(Struct):
+    values: Floats
+    offsets: Ints  # [parameter + 1]
+    priors: Priors
+    recipes: Recipes
+    # A row for each block, as `BlockModel` wants them.
+    eigenvalues: Floats2
+    vectors: Floats2
+    inverse: Floats2
+    frequencies: Floats2
+    rates: Floats2
+    invariant: Floats
+    # The blocks whose rows the last `prepare` or `revert` changed, ascending.
+    stale_count: int
+    stale: Ints
+    corrected_sites: Floats  # [block]: the sites that a pooled block corrects; 0 for any other
+    committed: Floats  # the values at the last commit
+    changes: Ints  # [block]
+    unit_rates: Floats2  # the gamma rates, before scaling
+    # The rows at the last commit, for the blocks that have changed.
+    old_eigenvalues: Floats2
+    old_vectors: Floats2
+    old_inverse: Floats2
+    old_frequencies: Floats2
+    old_unit_rates: Floats2
+
+
+def new_model(analysis: Analysis, data: Data) -> Model:
+    """A model at the analysis's own values, prepared and committed, with every block listed as stale."""
+    priors = new_priors(analysis)
+    count = len(data.blocks)
+    states = max(block.states for block in data.blocks)
+    categories = max(block.categories for block in data.blocks)
+    widths = {"eigenvalues": states, "vectors": states**2, "inverse": states**2, "frequencies": states}
+    widths["unit_rates"] = categories
+    values = _initial_values(analysis, priors)
+    model = Model(
+        values=values,
+        committed=values.copy(),
+        offsets=priors.offsets,
+        priors=priors,
+        recipes=new_recipes(analysis, data),
+        rates=np.zeros((count, categories)),
+        invariant=np.zeros(count),
+        stale=np.zeros(count),
+        changes=np.full(count, _MATRIX | _SHAPE | _SCALE),
+        corrected_sites=[o.sites * block.pooled for block, o in zip(data.blocks, data.origins, strict=True)],
+        **{age + name: np.zeros((count, width)) for name, width in widths.items() for age in ("", "old_")},
+    )
+    prepare(model)
+    commit(model)
+    return model
+
+
+def _initial_values(analysis: Analysis, priors: Priors) -> Floats:
+    values = np.array([value for parameter in analysis.parameters for value in parameter.value], np.float64)
+    for index, parameter in enumerate(analysis.parameters):
+        span = slice(priors.offsets[index], priors.offsets[index + 1])
+        if parameter.prior.family == "dirichlet":
+            values[span] /= values[span] @ priors.weights[span]
+    return values
+
+
+@compiled
+def _copy_row(source: Floats2, source_row: int, target: Floats2, target_row: int) -> None:
+    for column in range(source.shape[1]):
+        target[target_row, column] = source[source_row, column]
+
+
+@compiled
+def _has_changed(model: Model, parameter: int) -> bool:
+    if parameter != ABSENT:
+        for element in range(model.offsets[parameter], model.offsets[parameter + 1]):
+            if model.values[element] != model.committed[element]:
+                return True
+    return False
+
+
+@compiled
+def _value(model: Model, element: int, default: float) -> float:
+    return default if element == ABSENT else model.values[element]
+
+
+@compiled
+def _differs(model: Model, element: int) -> bool:
+    return element != ABSENT and model.values[element] != model.committed[element]
+
+
+@compiled
+def _update_matrix(model: Model, block: int) -> None:
+    recipes = model.recipes
+    twin = recipes.matrix_twin[block]
+    if twin != block:
+        _copy_row(model.eigenvalues, twin, model.eigenvalues, block)
+        _copy_row(model.vectors, twin, model.vectors, block)
+        _copy_row(model.inverse, twin, model.inverse, block)
+        _copy_row(model.frequencies, twin, model.frequencies, block)
+        return
+    frequencies = model.frequencies[block]
+    fill_rate_matrix(recipes, block, model.values, frequencies)
+    eigenvalues, vectors, inverse = model.eigenvalues[block], model.vectors[block], model.inverse[block]
+    decompose(recipes.states[block], recipes.triangle, frequencies, eigenvalues, vectors, inverse)
+
+
+@compiled
+def _update_unit_rates(model: Model, block: int) -> None:
+    recipes = model.recipes
+    if recipes.shape_twin[block] != block:
+        _copy_row(model.unit_rates, recipes.shape_twin[block], model.unit_rates, block)
+    else:
+        gamma_rates(
+            _value(model, recipes.shape[block], 1.0), recipes.categories[block], model.unit_rates[block]
+        )
+
+
+@compiled
+def _scale_rates(model: Model, block: int) -> None:
+    recipes = model.recipes
+    model.invariant[block] = _value(model, recipes.pinvar[block], 0.0)
+    scale = _value(model, recipes.multiplier[block], 1.0) / (1.0 - model.invariant[block])
+    for category in range(recipes.categories[block]):
+        model.rates[block, category] = model.unit_rates[block, category] * scale
+
+
+@compiled
+def prepare(model: Model) -> None:
+    """Bring the rows up to date with `values`, which must have a finite prior. May be called repeatedly."""
+    recipes = model.recipes
+    model.stale_count = 0
+    for block in range(len(model.changes)):
+        changes = model.changes[block]
+        if _has_changed(model, recipes.exchange[block]) or _has_changed(model, recipes.frequencies[block]):
+            changes |= _MATRIX
+        if _differs(model, recipes.shape[block]):
+            changes |= _SHAPE
+        if _differs(model, recipes.pinvar[block]) or _differs(model, recipes.multiplier[block]):
+            changes |= _SCALE
+        if changes & _MATRIX:
+            _update_matrix(model, block)
+        if changes & _SHAPE:
+            _update_unit_rates(model, block)
+        if changes:
+            _scale_rates(model, block)
+            model.changes[block] = changes
+            model.stale[model.stale_count] = block
+            model.stale_count += 1
+
+
+@compiled
+def commit(model: Model) -> None:
+    """Keep the values, which must have been prepared if they concern any block."""
+    for element in range(len(model.values)):
+        model.committed[element] = model.values[element]
+    for block in range(len(model.changes)):
+        if model.changes[block] & _MATRIX:
+            _copy_row(model.eigenvalues, block, model.old_eigenvalues, block)
+            _copy_row(model.vectors, block, model.old_vectors, block)
+            _copy_row(model.inverse, block, model.old_inverse, block)
+            _copy_row(model.frequencies, block, model.old_frequencies, block)
+        if model.changes[block] & _SHAPE:
+            _copy_row(model.unit_rates, block, model.old_unit_rates, block)
+        model.changes[block] = 0
+
+
+@compiled
+def revert(model: Model) -> None:
+    """Return to the last commit, and list the blocks whose rows that changed."""
+    for element in range(len(model.values)):
+        model.values[element] = model.committed[element]
+    model.stale_count = 0
+    for block in range(len(model.changes)):
+        if model.changes[block] & _MATRIX:
+            _copy_row(model.old_eigenvalues, block, model.eigenvalues, block)
+            _copy_row(model.old_vectors, block, model.vectors, block)
+            _copy_row(model.old_inverse, block, model.inverse, block)
+            _copy_row(model.old_frequencies, block, model.frequencies, block)
+        if model.changes[block] & _SHAPE:
+            _copy_row(model.old_unit_rates, block, model.unit_rates, block)
+        if model.changes[block]:
+            _scale_rates(model, block)
+            model.changes[block] = 0
+            model.stale[model.stale_count] = block
+            model.stale_count += 1
+
+
+@compiled
+def log_prior(model: Model) -> float:
+    """Of all the sampled parameters; -inf outside their support or their safe range."""
+    total = 0.0
+    for parameter in range(len(model.priors.families)):
+        if model.priors.families[parameter] != FIXED:
+            total += log_parameter_prior(model.priors, model.values, parameter)
+    return total
+
+
+@compiled
+def total_log_likelihood(model: Model, results: Floats2) -> float:
+    """Sum the blocks' results, dividing each corrected site by the chance that a site can be observed."""
+    total = 0.0
+    for block in range(len(model.corrected_sites)):
+        if model.corrected_sites[block] == 0.0:
+            total += results[block, 0]
+        elif results[block, 0] < 0.0:
+            total -= model.corrected_sites[block] * math.log(-math.expm1(results[block, 0]))
+        else:
+            return -math.inf
+    return total

@@ -1,0 +1,74 @@
+"""Small analyses built by hand, and a likelihood that shares no code with the package's."""
+
+import numpy as np
+from scipy.linalg import expm
+
+from mcmcphy.model.spec import Analysis, Characters, Parameter, Partition, Prior
+
+STATES = {"dna": 4, "protein": 20, "restriction": 2}
+FIXED = Prior("fixed")
+
+
+def characters(datatype, rows, symbols=None):
+    """From state numbers [taxon, column], where -1 is missing."""
+    count = symbols or STATES[datatype]
+    rows = np.asarray(rows)
+    state_sets = np.array([*(1 << state for state in range(count)), (1 << count) - 1], np.uint64)
+    codes = np.where(rows < 0, count, rows).astype(np.uint8)
+    return Characters(datatype, codes, state_sets, np.arange(rows.shape[1], dtype=np.int32))
+
+
+def random_partition(datatype, sites, taxa=5, **fields):
+    rows = np.random.default_rng(sites).integers(0, STATES[datatype], (taxa, sites))
+    return Partition(f"{datatype}{sites}", "", characters(datatype, rows), **fields)
+
+
+def analysis_of(partitions, parameters=(), branch_prior=Prior("exponential", (10.0,)), **fields):  # noqa: B008
+    taxa = tuple(f"t{taxon}" for taxon in range(len(partitions[0].characters.codes)))
+    return Analysis(taxa, tuple(partitions), tuple(parameters), branch_prior, **fields)
+
+
+def dirichlet(kind, *concentrations):
+    return Parameter(
+        kind, Prior("dirichlet", concentrations), (1.0 / len(concentrations),) * len(concentrations)
+    )
+
+
+def partitioned_analysis():
+    """Every kind of substitution parameter, some linked, with lopsided priors."""
+    parameters = [
+        dirichlet("exchangeabilities", 1, 4, 2, 1, 3, 1.5),
+        dirichlet("frequencies", 5, 2, 1, 3),
+        Parameter("shape", Prior("exponential", (1.5,)), (0.5,)),
+        Parameter("pinvar", Prior("uniform", (0.1, 0.8)), (0.2,)),
+        Parameter("kappa", Prior("beta", (4.0, 2.0)), (2.0,)),
+        Parameter("protein_matrix", Prior("categorical", (0.1, 0, 0.2, 0, 0, 0.3, 0, 0, 0, 0, 0.4)), (5,)),
+        dirichlet("partition_rates", 2, 1, 3, 4),
+        dirichlet("mixed_exchangeabilities", 1, 1, 1, 1, 1, 1),
+    ]
+    partitions = [
+        random_partition("dna", 30, exchange=0, frequencies=1, shape=2, categories=4, pinvar=3, rates=6),
+        random_partition("dna", 10, exchange=4, frequencies=1, rates=6),
+        random_partition("protein", 5, exchange=5, shape=2, categories=4, rates=6),
+        random_partition("dna", 15, exchange=7, rates=6),
+        random_partition("dna", 8, exchange=0, frequencies=1),
+    ]
+    return analysis_of(partitions, parameters)
+
+
+def rate_matrix(exchange, frequencies):
+    size = len(frequencies)
+    matrix = np.zeros((size, size))
+    matrix[np.triu_indices(size, 1)] = exchange
+    matrix = (matrix + matrix.T) * frequencies
+    matrix -= np.diag(matrix.sum(axis=1))
+    return matrix / -(np.diag(matrix) @ frequencies)
+
+
+def site_likelihoods(tree, tip_sets, matrix, frequencies):
+    """By pruning, for one rate. `tip_sets` is [taxon, site]."""
+    partials = np.ones((len(tree.parent), tip_sets.shape[1], len(frequencies)))
+    partials[: tree.tips] = (tip_sets[:, :, None].astype(np.int64) >> np.arange(len(frequencies))) & 1
+    for node, parent in enumerate(tree.parent[:-1]):
+        partials[parent] *= partials[node] @ expm(matrix * tree.length[node]).T
+    return partials[-1] @ frequencies
