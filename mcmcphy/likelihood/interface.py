@@ -122,6 +122,7 @@ class Availability:
     available: bool
     reason: str = ""  # why not
     variants: tuple[str, ...] = field(default=())  # vector paths or devices that work here, best first
+    last_resort: bool = False  # slow to start and rarely the fastest: `auto` tries it only if no other passes
 
 
 class Instance(Protocol):

@@ -1,0 +1,108 @@
+"""Calling an instance from Python, with every status checked. Compiled code uses `jit.pointers` instead."""
+
+from __future__ import annotations
+
+import ctypes
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from mcmcphy.errors import McmcphyError
+from mcmcphy.jit.arrays import Floats2
+from mcmcphy.jit.struct import Struct
+from mcmcphy.likelihood.interface import (
+    NO_EDGE,
+    OPERATION_WIDTH,
+    RESULT_WIDTH,
+    Batch,
+    BlockModel,
+    Instance,
+    WeightedSum,
+)
+
+Function = ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.c_void_p, ctypes.c_void_p)
+
+
+class Operation(NamedTuple):
+    """A row of `Batch.operations`."""
+
+    destination: int
+    left: int
+    left_matrix: int
+    right: int
+    right_matrix: int
+
+
+class Edge(NamedTuple):
+    left: int
+    right: int
+    length: float
+    derivatives: bool = False
+
+
+class Term(NamedTuple):
+    """One summand of a `WeightedSum`."""
+
+    source: int
+    matrix: int
+    weight: float
+
+
+class Work(NamedTuple):
+    """A batch, in plain Python values."""
+
+    blocks: Sequence[int]
+    lengths: Mapping[int, float] = {}  # by matrix
+    operations: Sequence[Operation] = ()
+    edge: Edge | None = None
+
+
+def check(instance: Instance, status: int) -> None:
+    if status:
+        raise McmcphyError(f"the likelihood backend failed: {instance.explain(status)}")
+
+
+def _call(instance: Instance, address: int, request: Struct) -> None:
+    check(instance, Function(address)(instance.functions.instance, request.address))
+
+
+def make_batch(work: Work) -> Batch:
+    """The request for some work. Its results start as NaN."""
+    edge = work.edge or Edge(NO_EDGE, NO_EDGE, 0.0)
+    return Batch(
+        block_count=len(work.blocks),
+        blocks=work.blocks,
+        matrix_count=len(work.lengths),
+        matrices=list(work.lengths),
+        lengths=list(work.lengths.values()),
+        operation_count=len(work.operations),
+        operations=np.array(work.operations).reshape(-1, OPERATION_WIDTH),
+        edge_left=edge.left,
+        edge_right=edge.right,
+        edge_length=edge.length,
+        derivatives=edge.derivatives,
+        results=np.full((max(work.blocks, default=-1) + 1, RESULT_WIDTH), np.nan),
+    )
+
+
+def set_model(instance: Instance, model: BlockModel) -> None:
+    _call(instance, instance.functions.set_model, model)
+
+
+def evaluate(instance: Instance, batch: Batch) -> Floats2:
+    _call(instance, instance.functions.evaluate, batch)
+    return batch.results
+
+
+def weighted_sum(instance: Instance, destination: int, terms: Sequence[Term]) -> None:
+    if not instance.functions.weighted_sum:
+        raise McmcphyError("this backend cannot form weighted sums of partials")
+    request = WeightedSum(
+        destination=destination,
+        count=len(terms),
+        sources=[term.source for term in terms],
+        matrices=[term.matrix for term in terms],
+        weights=[term.weight for term in terms],
+    )
+    _call(instance, instance.functions.weighted_sum, request)

@@ -1,0 +1,61 @@
+"""Finding backends. Each is an entry point in the group `mcmcphy.backends`, imported only when asked for."""
+
+from __future__ import annotations
+
+from importlib.metadata import EntryPoint, entry_points
+from typing import NamedTuple
+
+from mcmcphy.errors import InputError, McmcphyError
+from mcmcphy.likelihood.interface import Availability, Plugin
+
+GROUP = "mcmcphy.backends"
+
+
+class Listing(NamedTuple):
+    name: str
+    availability: Availability
+    plugin: Plugin | None  # None if it is not available
+
+
+def _entry_points() -> dict[str, EntryPoint]:
+    return {entry.name: entry for entry in entry_points(group=GROUP)}
+
+
+def _load(entry: EntryPoint) -> Listing:
+    try:
+        plugin = entry.load()
+        availability = plugin.availability()
+        return Listing(entry.name, availability, plugin if availability.available else None)
+    except (Exception, SystemExit) as error:  # anyone's code, and its failure must stay its own
+        reason = f"it failed to load ({type(error).__name__}: {error})"
+        return Listing(entry.name, Availability(False, reason), None)
+
+
+def plugin_names() -> list[str]:
+    """The installed plug-ins, without importing any."""
+    return sorted(_entry_points())
+
+
+def inspect_plugin(name: str) -> Listing:
+    """Import one plug-in, and ask whether it works here."""
+    entries = _entry_points()
+    if name not in entries:
+        choices = ", ".join(["auto", *sorted(entries)])
+        raise InputError(f"there is no backend called {name!r}", f"Choose one of: {choices}.")
+    return _load(entries[name])
+
+
+def list_plugins() -> list[Listing]:
+    """Every installed plug-in, working or not."""
+    return [_load(entry) for _, entry in sorted(_entry_points().items())]
+
+
+def find_plugin(name: str) -> Plugin:
+    """The named plug-in. It is an error if it is not installed or does not work on this machine."""
+    _, availability, plugin = inspect_plugin(name)
+    if plugin is None:
+        raise McmcphyError(
+            f"the backend {name!r} is not available: {availability.reason.rstrip('.')}. "
+            "`mcmcphy backends` lists those that are."
+        )
+    return plugin

@@ -1,0 +1,30 @@
+"""Every plug-in, in each variant and precision, passes the one conformance suite."""
+
+import pytest
+
+from mcmcphy.likelihood.conformance import CHECKS, run_check
+from mcmcphy.likelihood.conformance.rig import Subject
+from mcmcphy.likelihood.plugins import list_plugins
+from tests.support import require
+
+SUBJECTS = [
+    pytest.param(Subject(plugin, variant, precision), id=f"{name}-{variant}-{precision}")
+    for name, availability, plugin in list_plugins()
+    if plugin
+    for variant in availability.variants or [None]
+    for precision in ("double", "single")
+]
+
+
+@pytest.mark.parametrize("subject", SUBJECTS)
+@pytest.mark.parametrize("check", CHECKS)
+def test_conformance(check, subject):
+    run_check(check, subject)
+
+
+@pytest.mark.parametrize(
+    "listing", [item for item in list_plugins() if item.name != "cuda"], ids=lambda x: x.name
+)
+def test_cpu_backends_are_among_the_subjects(listing):
+    require(listing.plugin, f"needs the backend {listing.name}: {listing.availability.reason}")
+    assert any(parameter.values[0].plugin is listing.plugin for parameter in SUBJECTS)
