@@ -1,0 +1,176 @@
+"""Bit-parallel Fitch parsimony, with a cached state set for the subtree beyond each arc.
+
+A *row* of `Fitch.sets` holds one plane of bits for each state, with one bit for each site. Row `arc` is the
+Fitch set of the subtree beyond that arc. Scores come as *extra changes*: what joining two subtrees adds to the
+sum of their own scores. That is all that a comparison of regraft points needs.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from mcmcphy.jit.arrays import Flags, Ints, Longs, Longs2, Words2
+from mcmcphy.jit.bits import count_ones
+from mcmcphy.jit.compile import compiled
+from mcmcphy.jit.struct import Struct
+from mcmcphy.tree.arcs import Tree, beside, is_tip, onward
+from mcmcphy.tree.outdated import mark_outdated
+
+
+class Fitch(Struct):
+    sites: int  # in the alignment, the constant ones included
+    planes: int
+    words: int
+    sets: Longs2  # a row for each arc; then for each edge, what lies behind it; then the set on it
+    current: Flags  # [arc]
+    shared: Longs  # scratch: one plane
+    order: Ints
+    depth: Ints  # [edge] scratch
+
+
+def new_fitch(states: Words2, planes: int, sites: int) -> Fitch:
+    """`states[tip, site]` has a bit for each of the `planes` states that is possible there."""
+    tips = len(states)
+    words = -(-states.shape[1] // 256) * 4
+    states = np.pad(states, ((0, 0), (0, 64 * words - states.shape[1])), constant_values=1)
+    edges = 2 * tips - 3
+    sets = np.zeros((4 * edges, planes * words), np.int64)
+    for plane in range(planes):
+        bits = np.packbits((states >> np.uint64(plane) & np.uint64(1)).astype(bool), axis=1)
+        sets[: 2 * tips : 2, plane * words : (plane + 1) * words] = bits.view(np.int64)
+    return Fitch(
+        sites=max(1, sites),
+        planes=planes,
+        words=words,
+        sets=sets,
+        current=np.zeros(2 * edges),
+        shared=np.zeros(words),
+        order=np.zeros(2 * edges),
+        depth=np.zeros(edges),
+    )
+
+
+@compiled
+def _find_shared(fitch: Fitch, first: int, second: int) -> None:
+    """Mark the sites at which two rows have a state in common."""
+    shared, left, right = fitch.shared, fitch.sets[first], fitch.sets[second]
+    words = np.uint64(fitch.words)  # unsigned indices spare Numba's wraparound, and let the loops vectorise
+    for word in range(words):
+        shared[word] = left[word] & right[word]
+    for plane in range(1, fitch.planes):
+        start = np.uint64(plane) * words
+        for word in range(words):
+            shared[word] |= left[start + word] & right[start + word]
+
+
+@compiled
+def combine(fitch: Fitch, row: int, first: int, second: int) -> None:
+    """Set a row to the Fitch set of the node that joins two others."""
+    _find_shared(fitch, first, second)
+    shared, left, right, result = fitch.shared, fitch.sets[first], fitch.sets[second], fitch.sets[row]
+    words = np.uint64(fitch.words)
+    for plane in range(fitch.planes):
+        start = np.uint64(plane) * words
+        for word in range(words):
+            one, other = left[start + word], right[start + word]
+            result[start + word] = (one & other) | ((one | other) & ~shared[word])
+
+
+@compiled
+def extra_changes(fitch: Fitch, first: int, second: int) -> int:
+    """The number of sites at which two rows have no state in common."""
+    _find_shared(fitch, first, second)
+    total = 0
+    for word in range(np.uint64(fitch.words)):
+        total += count_ones(~fitch.shared[word])
+    return total
+
+
+@compiled
+def update_set(fitch: Fitch, tree: Tree, arc: int) -> None:
+    """Bring an arc's row up to date."""
+    if fitch.current[arc] or is_tip(tree, arc):
+        return
+    order = fitch.order
+    order[0] = arc
+    done, count = 0, 1
+    while done < count:
+        for child in onward(tree, order[done]):
+            if not (fitch.current[child] or is_tip(tree, child)):
+                order[count] = child
+                count += 1
+        done += 1
+    for index in range(count - 1, -1, -1):
+        left, right = onward(tree, order[index])
+        combine(fitch, order[index], left, right)
+        fitch.current[order[index]] = True
+
+
+@compiled
+def forget_edited_sets(fitch: Fitch, tree: Tree) -> None:
+    """Forget the rows that depend on the region of a settled tree.
+
+    The sampler does this when it accepts a new topology. A proposal that scores its own edited tree must do it
+    both before and after, since it may yet be rejected.
+    """
+    mark_outdated(tree, fitch.current, fitch.order)
+
+
+@compiled
+def on_edge(tree: Tree, arc: int) -> int:
+    """The row in which `survey` leaves the set of a point on an arc's edge."""
+    return 3 * tree.edges + (arc >> 1)
+
+
+@compiled
+def survey(fitch: Fitch, tree: Tree, subtree: int, radius: int, found: Ints) -> int:
+    """List the places within `radius` nodes to which a subtree could move, and return their number.
+
+    Each is an arc that points away from the subtree, and `on_edge` then gives its set in the tree without the
+    subtree. The first is the present place, named by the first arc `beside` the subtree. `fitch.depth` gives each
+    edge's distance in nodes, negated on the side of the second arc.
+    """
+    sides = beside(tree, subtree)
+    behind = 2 * tree.edges
+    update_set(fitch, tree, sides[0])
+    update_set(fitch, tree, sides[1])
+    combine(fitch, on_edge(tree, sides[0]), sides[0], sides[1])
+    found[0] = sides[0]
+    count = 1
+    for side in range(2):
+        arc, back, depth, done = sides[side], sides[1 - side], 0, count
+        while True:
+            if depth < radius and not is_tip(tree, arc):
+                children = onward(tree, arc)
+                update_set(fitch, tree, children[0])
+                update_set(fitch, tree, children[1])
+                for index in range(2):
+                    child = children[index]
+                    combine(fitch, behind + (child >> 1), back, children[1 - index])
+                    combine(fitch, on_edge(tree, child), behind + (child >> 1), child)
+                    fitch.depth[child >> 1] = -(depth + 1) if side else depth + 1
+                    found[count] = child
+                    count += 1
+            if done == count:
+                break
+            arc = found[done]
+            back, depth, done = behind + (arc >> 1), abs(fitch.depth[arc >> 1]), done + 1
+    return count
+
+
+@compiled
+def way_to(fitch: Fitch, tree: Tree, subtree: int, place: int) -> int:
+    """The subtree's neighbour that leads to a place in the last survey, as `regraft` needs it."""
+    return beside(tree, subtree)[int(fitch.depth[place >> 1] < 0)]
+
+
+@compiled
+def parsimony_score(fitch: Fitch, tree: Tree) -> int:
+    """The least number of changes that explain the guide sites on this tree."""
+    total = 0
+    update_set(fitch, tree, tree.down[tree.anchor])
+    for edge in range(tree.edges):
+        if not is_tip(tree, tree.down[edge]):
+            left, right = onward(tree, tree.down[edge])
+            total += extra_changes(fitch, left, right)
+    return total + extra_changes(fitch, 2 * tree.anchor, tree.down[tree.anchor])
