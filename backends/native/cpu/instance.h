@@ -1,0 +1,137 @@
+/* What an instance of the CPU library holds.
+ *
+ * Vocabulary:
+ *   vector   As many neighbouring patterns as a register has lanes.
+ *   column   One vector in one rate category: a register for each state.
+ *   stretch  Up to 64 neighbouring vectors of a block. A whole batch runs on one category of one stretch
+ *            before it moves on, so what an operation writes is still in the first-level cache when the
+ *            next reads it. Stretches depend on the data alone, and are the unit that threads share out.
+ *   strip    One category of one stretch of one partial.
+ *
+ * A column whose tips all lack data equals 1, and is neither stored nor read. A column that comes near
+ * underflow is rescaled by a power of two in each lane; only then does it have stored exponents. */
+#ifndef MCP_INSTANCE_H
+#define MCP_INSTANCE_H
+
+#include "../checks.h"
+#include "pool.h"
+
+#define MCP_STRETCH_VECTORS 64
+/* The alignment of every array, and the most that a vector load reads past the end of a matrix. */
+#define MCP_LINE 64
+/* A likelihood and its two derivatives. */
+#define MCP_ORDERS 3
+
+/* A bit for each vector of a stretch. */
+typedef uint64_t mcp_mask_t;
+
+typedef struct {
+    mcp_mask_t stored, scaled;
+} mcp_strip_t;
+
+typedef struct {
+    mcp_mask_t stored;
+    int64_t set_count; /* more than any code in the strip */
+} mcp_tip_strip_t;
+
+/* The same part of every numbered buffer. */
+typedef struct {
+    char *start;
+    size_t stride;
+} mcp_region_t;
+
+typedef struct mcp_block mcp_block_t;
+
+typedef struct {
+    const mcp_block_t *block;
+    int64_t index; /* within the block */
+    int64_t first_vector, vectors;
+    mcp_mask_t unit_weights;
+    /* For a pooled block, the plain weighted sums times 2^-exponent. */
+    mcp_result_t result;
+    double exponent;
+} mcp_stretch_t;
+
+/* One precision on one vector path. */
+typedef struct {
+    int64_t real_size, lanes;
+    void (*set_matrices)(const mcp_block_t *block, const mcp_batch_t *batch);
+    void (*evaluate)(mcp_stretch_t *stretch, const mcp_batch_t *batch);
+    void (*weighted_sum)(const mcp_stretch_t *stretch, const mcp_sum_t *sum);
+} mcp_kernels_t;
+
+/* A matrix has a row for each state and a column for each state set, padded to `width`. So its first
+ * columns are P(t) itself, and a row is also the table in which a tip looks up its code. */
+struct mcp_block {
+    const mcp_kernels_t *kernels;
+    int64_t tips, states, categories, vectors, width;
+    bool pooled;
+    int64_t stretch_count;
+    mcp_stretch_t *stretches;
+
+    mcp_region_t values;    /* [stretch][category][vector][state] */
+    mcp_region_t exponents; /* [stretch][category][vector] */
+    mcp_region_t strips;    /* [stretch][category] */
+    mcp_region_t matrices;  /* [category][state][width] */
+    void *edge_matrices;    /* [order][category][state][width] */
+
+    int64_t set_count;
+    uint64_t *state_sets;
+    uint8_t *codes;              /* [tip][pattern] */
+    mcp_tip_strip_t *tip_strips; /* [stretch][tip] */
+    double *weights;
+    uint64_t *shared_states; /* for each pattern, the states that every tip allows */
+
+    double invariant;
+    void *invariant_terms; /* for each pattern, what invariant sites add to its likelihood */
+    double *edge_weights;  /* [state]: its frequency times the chance of one category */
+    double *decay_rates;   /* [category][state]: eigenvalue times rate */
+    double fastest_decay;
+    double *eigenvectors; /* [state][state] */
+    double *members;      /* [state][width]: 1 where the set holds the state */
+    double *projections;  /* [state][width]: the inverse eigenvectors times `members` */
+};
+
+struct mcp_instance {
+    mcp_counts_t counts;
+    mcp_block_t *blocks;
+    char *values, *exponents, *strips, *matrices;
+    mcp_pool_t *pool;      /* NULL on one thread */
+    mcp_stretch_t **tasks; /* room for every stretch */
+};
+
+/* NULL if there is no such variant. */
+const mcp_kernels_t *mcp_find_kernels(int64_t variant, bool single_precision);
+
+/* Aligned, zeroed, and to be given to free(). NULL if there is no memory. */
+void *mcp_allocate(size_t bytes);
+
+/* Sets the block's sizes, and allocates nothing. */
+void mcp_block_plan(
+    mcp_block_t *self, const mcp_block_data_t *data, int64_t tips, const mcp_kernels_t *kernels);
+size_t mcp_block_memory(const mcp_block_t *self);
+int64_t mcp_block_load(mcp_block_t *self, const mcp_block_data_t *data);
+void mcp_block_free(mcp_block_t *self);
+
+static inline size_t mcp_round_up(size_t size, size_t unit)
+{
+    return (size + unit - 1) / unit * unit;
+}
+
+static inline void *mcp_region_at(mcp_region_t region, int64_t buffer)
+{
+    return region.start + (size_t)buffer * region.stride;
+}
+
+static inline size_t mcp_matrix_bytes(const mcp_block_t *block)
+{
+    return (size_t)(block->categories * block->states * block->width * block->kernels->real_size);
+}
+
+/* The vector multiplications in one matrix product over the whole block: a measure of work. */
+static inline int64_t mcp_block_cost(const mcp_block_t *block)
+{
+    return block->vectors * block->categories * block->states * block->states;
+}
+
+#endif

@@ -1,0 +1,58 @@
+"""Puts a block in the form that mcmcphy.h asks for, in the order that the kernels run fastest."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from weakref import WeakKeyDictionary
+
+import numpy as np
+
+from mcmcphy.jit.arrays import Flags2, Longs
+from mcmcphy.model.blocks import Block
+
+# Every chain has an instance, and they all share their blocks.
+_arranged: WeakKeyDictionary[Block, Block] = WeakKeyDictionary()
+
+
+def arranged(block: Block) -> Block:
+    """The same likelihood function. A result is a sum over patterns, so their order is free."""
+    if block not in _arranged:
+        _arranged[block] = _sort_patterns(_renumber_sets(block))
+    return _arranged[block]
+
+
+def _renumber_sets(block: Block) -> Block:
+    """Single states first, then the ambiguous sets in use, commonest first: short tables are the fastest."""
+    counts = np.zeros(len(block.state_sets), np.int64)
+    for row in block.codes:
+        counts += np.bincount(row, minlength=len(counts))
+    numbers = {1 << state: state for state in range(block.states)}
+    new_codes = np.zeros(len(counts), np.uint8)
+    for code in np.argsort(-counts, kind="stable")[: np.count_nonzero(counts)]:
+        states = int(block.state_sets[code]) & _every_state(block)
+        new_codes[code] = numbers.setdefault(states, len(numbers))
+    return replace(block, codes=new_codes[block.codes], state_sets=np.array(list(numbers), np.uint64))
+
+
+def _sort_patterns(block: Block) -> Block:
+    """Patterns that occur once share a logarithm, and patterns with the same gaps are skipped together."""
+    gaps = (block.state_sets == np.uint64(_every_state(block)))[block.codes]
+    order = _order_by_gaps(gaps)
+    order = order[block.weights[order] != 0]
+    order = order[np.argsort(block.weights[order] != 1, kind="stable")]
+    return replace(
+        block,
+        codes=np.ascontiguousarray(block.codes[:, order]),
+        weights=np.ascontiguousarray(block.weights[order], np.float64),
+    )
+
+
+def _order_by_gaps(gaps: Flags2) -> Longs:
+    """Sort as in a dictionary, starting from the tips whose gaps divide the patterns most evenly."""
+    imbalance = np.abs(2 * gaps.sum(axis=1) - gaps.shape[1])
+    keys = np.packbits(gaps[np.argsort(imbalance, kind="stable")], axis=0)
+    return np.lexsort(keys[::-1])
+
+
+def _every_state(block: Block) -> int:
+    return (1 << block.states) - 1

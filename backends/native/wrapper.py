@@ -1,0 +1,113 @@
+"""A plug-in over any shared library that implements mcmcphy.h."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cache, cached_property
+from itertools import count, takewhile
+from pathlib import Path
+from typing import Any
+
+import cffi
+
+from mcmcphy.likelihood.interface import Availability, Functions, Shape
+from mcmcphy_backends.native.patterns import arranged
+
+FOLDER = Path(__file__).resolve().parent
+
+
+@cache
+def foreign_interface() -> cffi.FFI:
+    header = (FOLDER / "mcmcphy.h").read_text(encoding="utf-8")
+    ffi = cffi.FFI()
+    ffi.cdef(header.partition("/* cffi: begin */")[2].partition("/* cffi: end */")[0])
+    return ffi
+
+
+@dataclass
+class LibraryInstance:
+    functions: Functions
+    variant: str
+    library: Any
+    handle: Any  # destroys the C instance when it is collected
+
+    def explain(self, status: int) -> str:
+        return _text(self.library.mcp_explain(status))
+
+
+class LibraryPlugin:
+    """`missing` is the reason to give if there is no file at `path`."""
+
+    def __init__(self, path: Path, missing: str) -> None:
+        self.path = path
+        self.missing = missing
+
+    @cached_property
+    def library(self) -> Any:
+        return foreign_interface().dlopen(str(self.path))
+
+    def availability(self) -> Availability:
+        if not self.path.exists():
+            return Availability(False, self.missing)
+        try:
+            variants = self.variants()
+        except OSError as error:
+            return Availability(False, f"{self.path.name} does not load: {error}")
+        return Availability(bool(variants), "" if variants else "nothing here can run it", variants)
+
+    def variants(self) -> tuple[str, ...]:
+        return tuple(map(_text, takewhile(bool, map(self.library.mcp_variant_name, count()))))
+
+    def choose_variant(self, shape: Shape) -> int:
+        variants = self.variants()
+        if shape.variant is not None and shape.variant not in variants:
+            raise ValueError(f"{shape.variant!r} does not work here; the choices are {', '.join(variants)}")
+        return 0 if shape.variant is None else variants.index(shape.variant)
+
+    def memory(self, shape: Shape) -> int:
+        size = foreign_interface().new("int64_t *")
+        self._call_with_shape(self.library.mcp_memory, shape, size)
+        return int(size[0])
+
+    def create(self, shape: Shape) -> LibraryInstance:
+        ffi, library = foreign_interface(), self.library
+        created = ffi.new("mcp_instance_t **")
+        self._call_with_shape(library.mcp_create, shape, created)
+        # The closure keeps the library loaded for as long as the instance lives.
+        handle = ffi.gc(created[0], lambda instance: library.mcp_destroy(instance))
+        functions = Functions(
+            instance=_address(handle),
+            set_model=_address(library.mcp_set_model),
+            evaluate=_address(library.mcp_evaluate),
+            weighted_sum=_address(library.mcp_weighted_sum),
+        )
+        return LibraryInstance(functions, self.variants()[self.choose_variant(shape)], library, handle)
+
+    def _call_with_shape(self, function: Any, shape: Shape, result: Any) -> None:
+        ffi = foreign_interface()
+        if any(block.codes.shape != (shape.tips, len(block.weights)) for block in shape.blocks):
+            raise ValueError("every block needs a code for each tip and each weighted pattern")
+        blocks = ffi.new("mcp_block_data_t[]", len(shape.blocks))
+        for data, block in zip(blocks, map(arranged, shape.blocks), strict=True):
+            data.states, data.categories, data.pooled = block.states, block.categories, block.pooled
+            data.patterns, data.set_count = len(block.weights), len(block.state_sets)
+            data.codes = ffi.from_buffer("uint8_t[]", block.codes)
+            data.state_sets = ffi.from_buffer("uint64_t[]", block.state_sets)
+            data.weights = ffi.from_buffer("double[]", block.weights)
+        request = ffi.new("mcp_shape_t *")
+        request.block_count, request.blocks = len(blocks), blocks
+        request.tips, request.partials, request.matrices = shape.tips, shape.partials, shape.matrices
+        request.single_precision = shape.precision == "single"
+        request.threads, request.node_rank = shape.threads, shape.node_rank
+        request.variant = self.choose_variant(shape)
+        if status := function(request, result):
+            error = MemoryError if status == self.library.MCP_ERR_NO_MEMORY else RuntimeError
+            raise error(_text(self.library.mcp_explain(status)))
+
+
+def _address(pointer: Any) -> int:
+    return int(foreign_interface().cast("intptr_t", pointer))
+
+
+def _text(pointer: Any) -> str:
+    return bytes(foreign_interface().string(pointer)).decode(errors="replace")
