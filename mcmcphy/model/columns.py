@@ -85,8 +85,11 @@ def _state_names(partition: Partition, count: int) -> Sequence[str]:
 
 
 def _submodels(rates: Floats2) -> Floats2:
-    """Each row's classes as digits, such as 121121 for HKY, and their number."""
+    """Each row's place among the 203 submodels in dictionary order, and its number of classes."""
     leaders = (rates[:, :, None] == rates[:, None, :]).argmax(axis=2)
     opened = np.cumsum(leaders == np.arange(6), axis=1)
     digits = np.take_along_axis(opened, leaders, axis=1)
-    return np.column_stack([digits @ 10.0 ** np.arange(5, -1, -1), opened[:, -1]])
+    names = [1]
+    for _ in range(5):
+        names = [10 * name + digit for name in names for digit in range(1, int(max(str(name))) + 2)]
+    return np.column_stack([np.searchsorted(names, digits @ 10 ** np.arange(5, -1, -1)), opened[:, -1]])

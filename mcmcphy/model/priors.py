@@ -14,6 +14,7 @@ from mcmcphy.jit.arrays import Floats, Floats2, Ints
 from mcmcphy.jit.compile import compiled
 from mcmcphy.jit.struct import Struct
 from mcmcphy.model.densities import FIXED, log_density, scalar_terms
+from mcmcphy.model.patterns import Data
 from mcmcphy.model.spec import Analysis, Parameter
 
 # Continuing the families of `densities`.
@@ -49,7 +50,7 @@ def value_offsets(analysis: Analysis) -> Ints:
     return np.cumsum([0, *(len(parameter.value) for parameter in analysis.parameters)], dtype=np.int32)
 
 
-def new_priors(analysis: Analysis) -> Priors:
+def new_priors(analysis: Analysis, data: Data) -> Priors:
     parameters = analysis.parameters
     offsets = value_offsets(analysis)
     choices = max((len(p.prior.arguments) for p in parameters if p.prior.family == "categorical"), default=0)
@@ -66,9 +67,17 @@ def new_priors(analysis: Analysis) -> Priors:
     for index, parameter in enumerate(parameters):
         _describe(priors, index, parameter)
         if parameter.kind == "partition_rates":
-            sites = np.array([p.characters.codes.shape[1] for p in analysis.partitions if p.rates == index])
+            sites = _counted_sites(analysis, data)[[p.rates == index for p in analysis.partitions]]
             priors.weights[offsets[index] : offsets[index + 1]] = sites / sites.sum()
     return priors
+
+
+def _counted_sites(analysis: Analysis, data: Data) -> Floats:
+    """Each partition's sites, less those that its coding rules out, as in MrBayes."""
+    sites = np.array([p.characters.codes.shape[1] * (p.coding == "all") for p in analysis.partitions])
+    for block, origin in zip(data.blocks, data.origins, strict=True):
+        sites[origin.partition] += origin.sites * block.pooled
+    return np.maximum(sites, 1.0)
 
 
 def _describe(priors: Priors, index: int, parameter: Parameter) -> None:

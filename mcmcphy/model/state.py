@@ -54,7 +54,7 @@ class Model(Struct):
 
 def new_model(analysis: Analysis, data: Data) -> Model:
     """A model at the analysis's own values, prepared and committed, with every block listed as stale."""
-    priors = new_priors(analysis)
+    priors = new_priors(analysis, data)
     count = len(data.blocks)
     states = max(block.states for block in data.blocks)
     categories = max(block.categories for block in data.blocks)

@@ -157,9 +157,9 @@ def test_starts_respect_a_narrow_prior_and_refuse_an_unusable_one():
 def test_columns_are_named_as_in_mrbayes():
     analysis = partitioned_analysis()
     model = build(analysis)
-    model.values[-6:] = [0.1, 0.25, 0.1, 0.1, 0.25, 0.2]
+    model.values[-6:] = [0.1, 0.25, 0.1, 0.05, 0.25, 0.25]
     row = dict(zip(column_names(analysis), column_values(analysis, model.values[None])[0], strict=True))
-    expected = {"kappa{2}": 2, "r(A<->G){4}": 0.25, "gtrsubmodel{4}": 121123, "k_revmat{4}": 3, "m{4}": 1}
+    expected = {"kappa{2}": 2, "r(A<->G){4}": 0.25, "gtrsubmodel{4}": 77, "k_revmat{4}": 3, "m{4}": 1}
     expected |= {"pi(T){1,2,5}": 0.25, "alpha{1,3}": 0.5, "pinvar{1}": 0.2, "aamodel{3}": 5}
     assert {name: row[name] for name in expected} == pytest.approx(expected)
 
