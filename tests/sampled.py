@@ -1,8 +1,10 @@
 """Made-up posterior samples, and naive twins of what the analyses compute from them."""
 
+from dataclasses import replace
+
 import numpy as np
 
-from mcmcphy.store.records import Posterior, RunRecord, Samples
+from mcmcphy.store.records import Posterior, RunRecord, Samples, Statistics
 
 
 def random_parents(random, tips, rooted=False):
@@ -56,3 +58,24 @@ def posterior_of(*runs, rooted=False, seed=1, taxa=None, **fields):
         records.append(RunRecord(Samples(100 * np.arange(len(parent)), values, parent, length)))
     taxa = taxa or tuple(f"t{tip}" for tip in range(len(runs[0][0]) // 2 + 1))
     return Posterior(taxa, rooted, ("lnLike", "lnPrior", "TL"), tuple(records), **fields)
+
+
+def statistics_of(generation, moves=1, rungs=4, **fields):
+    """Counts for a run whose history is one window, with zeros for all that is not given."""
+    zeros = np.zeros((rungs, moves), np.int64)
+    counts = dict.fromkeys(("proposed", "void", "accepted", "topology_changes", "work"), zeros)
+    defaults = {
+        "settled": 0,
+        "powers": 1 / (1 + 0.2 * np.arange(rungs)),
+        "swaps_proposed": np.full(rungs - 1, 100),
+        "swaps_accepted": np.full(rungs - 1, 40),
+        "round_trips": 100,
+        "windows": np.array([[0, generation]]),
+        "window_proposals": zeros[:1],
+    }
+    return Statistics(generation=generation, **(counts | defaults | fields))
+
+
+def with_records(posterior, **fields):
+    """The same posterior, with these fields in every run."""
+    return replace(posterior, runs=tuple(replace(run, **fields) for run in posterior.runs))

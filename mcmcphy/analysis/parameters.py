@@ -1,0 +1,37 @@
+"""The table of model parameters."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from mcmcphy.analysis.estimators import bulk_ess_and_rhat, shortest_interval
+from mcmcphy.analysis.kept import Kept
+
+
+class ParameterRow(NamedTuple):
+    """`ess` is for all runs together. It and `rhat` are nan for a constant, or with too few samples."""
+
+    name: str
+    mean: float
+    sd: float
+    median: float
+    hpd_lower: float
+    hpd_upper: float
+    ess: float
+    rhat: float
+
+
+def tabulate_parameters(kept: Kept) -> list[ParameterRow]:
+    """A row for each column whose kept values are all finite."""
+    finite = np.flatnonzero(np.isfinite(kept.values).all(axis=0))
+    ess, rhat = bulk_ess_and_rhat(kept.by_run(kept.values[:, finite]))
+    rows = []
+    for column, *mixing in zip(finite, ess.tolist(), rhat.tolist(), strict=True):
+        values = np.sort(kept.values[:, column])
+        moments = float(values.mean()), float((values - values[0]).std()), float(np.median(values))
+        rows.append(
+            ParameterRow(kept.posterior.columns[column], *moments, *shortest_interval(values), *mixing)
+        )
+    return rows
