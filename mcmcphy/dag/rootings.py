@@ -1,7 +1,7 @@
 """One input tree, as the subsplits of its rooted form or forms.
 
 A rooting rule is ROOTED (the tree's own root), a taxon's number (an unrooted tree hangs from that outgroup)
-or EVERY_ROOTING. The 2 tips - 3 rootings of a tree share most of their subtrees, so they too take linear room.
+or EVERY_ROOTING. The 2 tips - 3 rootings of a tree share most subtrees, so they too take linear room.
 """
 
 from __future__ import annotations
@@ -154,7 +154,7 @@ def _add_unrooted(tree: Rootings, parent: Ints) -> None:
 
 @compiled
 def load(tree: Rootings, parent: Ints, length: Singles) -> bool:
-    """Take in a `Phylogeny.parent`, which may be padded with -1. `length` may be empty. False if not binary."""
+    """Take in a `Phylogeny.parent`, perhaps padded with -1. `length` may be empty. False if not binary."""
     if not _read(tree, parent, length):
         return False
     source = tree.source
