@@ -12,6 +12,7 @@ from typing import Any, TypeVar, cast, get_type_hints, overload
 
 from numba.core import types
 from numba.core.registry import CPUDispatcher
+from numba.extending import register_jitable
 
 from mcmcphy.jit.cache import FunctionCache
 from mcmcphy.jit.struct import numba_type
@@ -82,6 +83,15 @@ def compiled(
         return cast(Function, _Dispatcher(plain, targetoptions=options))
 
     return decorate(function) if function else decorate
+
+
+def inlined(function: Function) -> Function:
+    """A helper that becomes part of each compiled function that calls it, specialised to its constants.
+
+    Its types are inferred at each call. Python cannot call the compiled form, and it is not cached alone.
+    """
+    options = {"forceinline": True, "error_model": "numpy", "no_rewrites": True, "_nrt": False}
+    return cast(Function, register_jitable(**options)(function))
 
 
 def address_of(function: Callable[..., Any]) -> int:
