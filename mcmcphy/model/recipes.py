@@ -34,6 +34,7 @@ class Recipes(Struct):
     multiplier: Ints
     matrix_twin: Ints  # the first block with the same rate matrix
     shape_twin: Ints  # the first with the same gamma rates
+    clock_rate: int  # its place in the values; it multiplies every block's rates
     offsets: Ints
     protein_exchange: Floats2
     protein_frequencies: Floats2
@@ -66,6 +67,7 @@ def new_recipes(analysis: Analysis, data: Data) -> Recipes:
         multiplier=[_multiplier(analysis, offsets, origin.partition) for origin in data.origins],
         matrix_twin=_first_alike(list(zip(states, form, exchange, frequencies, strict=True))),
         shape_twin=_first_alike(list(zip(categories, shape, strict=True))),
+        clock_rate=offsets[analysis.clock.rate] if analysis.clock else ABSENT,
         offsets=offsets,
         protein_exchange=protein_exchange,
         protein_frequencies=protein_frequencies,

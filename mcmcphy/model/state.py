@@ -144,7 +144,8 @@ def _update_unit_rates(model: Model, block: int) -> None:
 def _scale_rates(model: Model, block: int) -> None:
     recipes = model.recipes
     model.invariant[block] = _value(model, recipes.pinvar[block], 0.0)
-    scale = _value(model, recipes.multiplier[block], 1.0) / (1.0 - model.invariant[block])
+    scale = _value(model, recipes.multiplier[block], 1.0) * _value(model, recipes.clock_rate, 1.0)
+    scale /= 1.0 - model.invariant[block]
     for category in range(recipes.categories[block]):
         model.rates[block, category] = model.unit_rates[block, category] * scale
 
@@ -161,6 +162,8 @@ def prepare(model: Model) -> None:
         if _differs(model, recipes.shape[block]):
             changes |= _SHAPE
         if _differs(model, recipes.pinvar[block]) or _differs(model, recipes.multiplier[block]):
+            changes |= _SCALE
+        if _differs(model, recipes.clock_rate):
             changes |= _SCALE
         if changes & _MATRIX:
             _update_matrix(model, block)

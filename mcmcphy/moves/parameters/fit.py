@@ -1,0 +1,93 @@
+"""A skewed normal approximation to the posterior of a group of parameters, learned from a run's own states.
+
+Each coordinate is centred, scaled and *bent*, x -> x + bend (sqrt(1 + x^2) - 1), which takes out its skew and
+straightens ridges such as that between the gamma shape and the invariant share. The bent coordinates are
+`factor @ white` about their mean, where `white` has no correlations and unit variance.
+"""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from mcmcphy.jit.arrays import Floats, Floats2
+from mcmcphy.jit.compile import compiled
+from mcmcphy.jit.struct import Struct
+
+MOST_BEND = 0.7  # at 1, the map would no longer be onto
+
+
+class Fit(Struct):
+    learned: bool  # until then, only `scale` means anything
+    centre: Floats
+    scale: Floats
+    bend: Floats
+    mean: Floats
+    factor: Floats2  # lower triangular
+
+
+def new_fit(spreads: Floats) -> Fit:
+    size = len(spreads)
+    return Fit(
+        centre=np.zeros(size), scale=spreads, bend=np.zeros(size), mean=np.zeros(size), factor=np.eye(size)
+    )
+
+
+def refit(fit: Fit, points: Floats2, spreads: Floats) -> None:
+    """Fit to `points`, a row each in the order of visiting. With too little to go on, keep to `spreads`."""
+    size = len(spreads)
+    fit.learned = len(points) > size + 1 and bool(np.ptp(points, axis=0)[1:].min() > 0)
+    if not fit.learned:
+        fit.scale, fit.factor = spreads, np.eye(size)
+        return
+    low, fit.centre, high = np.quantile(points, [0.05, 0.5, 0.95], axis=0)
+    fit.scale = np.maximum(points.std(axis=0), 1e-3 * spreads)
+    standard = (points - fit.centre) / fit.scale
+    draws = _independent_draws(standard)
+    # The bend that puts these two quantiles at equal distances from the median.
+    ends = (np.array([low, high]) - fit.centre) / fit.scale
+    bend = -ends.sum(axis=0) / np.maximum((np.hypot(1.0, ends) - 1.0).sum(axis=0), 1e-9)
+    fit.bend = np.clip(bend * draws / (draws + 30.0), -MOST_BEND, MOST_BEND)
+    bent = standard + fit.bend * (np.hypot(1.0, standard) - 1.0)
+    fit.mean = bent.mean(axis=0)
+    # Few draws give false correlations and too small a spread, which a proposal cannot afford.
+    doubt = size / (size + draws)
+    covariance = (1.0 - doubt) * np.cov(bent.T) + doubt * np.eye(size)
+    fit.factor = np.linalg.cholesky(covariance * (1.0 + doubt))
+
+
+def _independent_draws(standard: Floats2) -> float:
+    """What the rows are worth, judging by how far each lies from the one before."""
+    correlation = np.clip(1.0 - 0.5 * np.mean(np.diff(standard, axis=0) ** 2), 0.0, 0.999)
+    return float(len(standard) * (1.0 - correlation) / (1.0 + correlation))
+
+
+@compiled
+def whiten(fit: Fit, widening: float, point: Floats, white: Floats) -> float:
+    """Return log |d white / d point|, up to a constant. The fit's scales are multiplied by `widening`."""
+    log_jacobian = 0.0
+    for axis in range(len(point)):
+        standard = (point[axis] - fit.centre[axis]) / (fit.scale[axis] * widening)
+        root = math.sqrt(1.0 + standard * standard)
+        log_jacobian += math.log1p(fit.bend[axis] * standard / root)
+        rest = standard + fit.bend[axis] * (root - 1.0) - fit.mean[axis]
+        for earlier in range(axis):
+            rest -= fit.factor[axis, earlier] * white[earlier]
+        white[axis] = rest / fit.factor[axis, axis]
+    return log_jacobian
+
+
+@compiled
+def colour(fit: Fit, widening: float, white: Floats, point: Floats) -> float:
+    """The inverse of `whiten`. It returns the same Jacobian."""
+    log_jacobian = 0.0
+    for axis in range(len(point)):
+        bend = fit.bend[axis]
+        bent = fit.mean[axis] + bend
+        for earlier in range(axis + 1):
+            bent += fit.factor[axis, earlier] * white[earlier]
+        standard = (bent - bend * math.sqrt(bent * bent + 1.0 - bend * bend)) / (1.0 - bend * bend)
+        log_jacobian += math.log1p(bend * standard / math.sqrt(1.0 + standard * standard))
+        point[axis] = fit.centre[axis] + fit.scale[axis] * widening * standard
+    return log_jacobian

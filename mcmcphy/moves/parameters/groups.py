@@ -1,0 +1,115 @@
+"""Which parameters move together: those of the same partitions, so that a proposal recomputes no others."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from mcmcphy.jit.arrays import Floats, Floats2
+from mcmcphy.jit.compile import compiled
+from mcmcphy.jit.struct import Struct
+from mcmcphy.model.columns import partitions_using
+from mcmcphy.model.recipes import ABSENT
+from mcmcphy.model.spec import Analysis
+from mcmcphy.model.state import Model
+from mcmcphy.moves.learning import Training
+from mcmcphy.moves.move import Variant
+from mcmcphy.moves.parameters.coordinates import Layout, read_point
+from mcmcphy.moves.parameters.fit import Fit, new_fit, refit
+from mcmcphy.moves.parameters.targets import SCALARS, SIMPLEXES, freedom, label, rough_spread, sampled
+
+MOST_DIMENSIONS = 64  # of one parameter; the correlations of a larger one would take too long to learn
+MOST_ROWS = 2000  # of the states that a fit is made to
+
+
+class Group(Struct):
+    layout: Layout
+    resizes: bool  # the size moves too; if not, the others are proposed given the size
+    fit: Fit
+    spreads: Floats  # [coordinate] see `rough_spread`
+    point: Floats  # scratch
+    white: Floats
+
+
+def group_variants(analysis: Analysis, model: Model, weight: float) -> list[Variant]:
+    """A variant for each group, and for each partition with a rate of its own one more that also resizes it.
+
+    Those cost as much as the whole alignment, so they share one weight between them.
+    """
+    can_resize = analysis.clock is None or freedom(analysis, analysis.clock.rate) > 0
+    variants, stretching = [], []
+    for users, members in _groups(analysis):
+        name = " ".join(label(analysis, index) for index in members)
+        rates = analysis.partitions[users[0]].rates
+        if len(users) == len(analysis.partitions):
+            variants.append(Variant(name, _new_group(analysis, model, members, can_resize), weight))
+        elif len(users) == 1 and rates is not None and freedom(analysis, rates):
+            variants.append(Variant(name, _new_group(analysis, model, members, False, users[0]), weight))
+            if can_resize:
+                group = _new_group(analysis, model, members, True, users[0])
+                stretching.append(Variant(f"{name} m{{{users[0] + 1}}}", group))
+        else:
+            variants.append(Variant(name, _new_group(analysis, model, members, False), weight))
+    return variants + [v._replace(weight=weight * min(0.5, 2 / len(stretching))) for v in stretching]
+
+
+def _groups(analysis: Analysis) -> list[tuple[tuple[int, ...], list[int]]]:
+    """Each set of partitions, with the parameters of just those. Partition rates stay by themselves."""
+    groups: dict[tuple[tuple[int, ...], bool], list[int]] = {}
+    for index in sampled(analysis, SCALARS + SIMPLEXES):
+        users = tuple(partitions_using(analysis, index))
+        if users and freedom(analysis, index) <= MOST_DIMENSIONS:
+            groups.setdefault((users, analysis.parameters[index].kind == "partition_rates"), []).append(index)
+    return [(users, members) for (users, _), members in groups.items()]
+
+
+def _new_group(
+    analysis: Analysis, model: Model, members: list[int], resizes: bool, partition: int | None = None
+) -> Group:
+    layout = Layout(
+        priors=model.priors,
+        parameters=members,
+        references=[
+            model.offsets[i] if analysis.parameters[i].kind in SIMPLEXES else ABSENT for i in members
+        ],
+        clock_rate=model.recipes.clock_rate,
+        multiplier=ABSENT,
+    )
+    if partition is not None:
+        rates = analysis.partitions[partition].rates
+        assert rates is not None
+        layout.rates = rates
+        layout.multiplier = model.offsets[rates] + partitions_using(analysis, rates).index(partition)
+    spreads = [rough_spread(analysis, index) for index in members for _ in range(freedom(analysis, index))]
+    all_spreads = np.array([min(spreads) / 2, *spreads])
+    return Group(
+        layout=layout,
+        resizes=resizes,
+        fit=new_fit(all_spreads),
+        spreads=all_spreads,
+        point=np.zeros(len(all_spreads)),
+        white=np.zeros(len(all_spreads)),
+    )
+
+
+@compiled
+def _read_points(layout: Layout, values: Floats2, tree_lengths: Floats, points: Floats2) -> None:
+    for row in range(len(values)):
+        read_point(layout, values[row], tree_lengths[row], points[row])
+
+
+def learn_group(group: Group, training: Training) -> None:
+    layout, offsets = group.layout, group.layout.priors.offsets
+    stride = len(training.values) // MOST_ROWS + 1
+    values, lengths = training.values[::stride], training.length[::stride].sum(axis=1, dtype=np.float64)
+    known = (lengths > 0) & np.isfinite(values).all(axis=1)
+    values, lengths = values[known], lengths[known]
+    for member, parameter in enumerate(layout.parameters):
+        if layout.references[member] != ABSENT:
+            # The largest share is the best known, so its own skew spoils the ratios least.
+            span = slice(offsets[parameter], offsets[parameter + 1])
+            layout.references[member] = (
+                span.start + (values[:, span] * layout.priors.weights[span]).sum(0).argmax()
+            )
+    points = np.zeros((len(values), len(group.point)))
+    _read_points(layout, values, lengths, points)
+    refit(group.fit, points, group.spreads)

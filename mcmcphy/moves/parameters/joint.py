@@ -1,0 +1,99 @@
+"""Proposals for a whole group of parameters at once, shaped by what the run has learned of their posterior.
+
+A likelihood costs the same however many of its parameters have changed. Both moves work on the group's white
+coordinates (see `fit`). On a heated chain the fit is widened as the posterior is, by 1 / sqrt(power).
+"""
+
+from __future__ import annotations
+
+import functools
+import math
+
+from mcmcphy.jit.compile import compiled
+from mcmcphy.jit.random import gamma, normal
+from mcmcphy.moves.move import Move, Tuning
+from mcmcphy.moves.parameters.coordinates import read_point, resize, write_point
+from mcmcphy.moves.parameters.fit import colour, whiten
+from mcmcphy.moves.parameters.groups import Group, group_variants, learn_group
+from mcmcphy.moves.state import State
+
+LEAST_POWER = 0.05  # below it the prior, not the heat, sets the width
+EXTRA_FREEDOM = 4.0  # the t distribution's degrees of freedom, beyond its dimension
+
+
+@compiled
+def _step(state: State, group: Group, keep: float, noise: float) -> float:
+    """Multiply the white coordinates by `keep`, add normal noise, and return log |d values / d white|."""
+    white, old_size = group.white, group.point[0]
+    for axis in range(0 if group.resizes else 1, len(white)):
+        white[axis] = keep * white[axis] + noise * normal(state.random)
+    log_jacobian = -colour(group.fit, 1.0 / math.sqrt(max(state.power, LEAST_POWER)), white, group.point)
+    log_jacobian += write_point(group.layout, group.point, state.model.values)
+    if group.resizes:
+        log_jacobian += resize(state, group.layout, group.point[0] - old_size)
+    return log_jacobian
+
+
+@compiled
+def _locate(state: State, group: Group) -> float:
+    """Find the present white coordinates, and return log |d values / d white|."""
+    log_jacobian = read_point(group.layout, state.model.values, state.tree.total_length, group.point)
+    widening = 1.0 / math.sqrt(max(state.power, LEAST_POWER))
+    return log_jacobian - whiten(group.fit, widening, group.point, group.white)
+
+
+@compiled
+def _squared_radius(group: Group) -> float:
+    total = 0.0
+    for axis in range(0 if group.resizes else 1, len(group.white)):
+        total += group.white[axis] * group.white[axis]
+    return total
+
+
+@compiled(by_address=True)
+def joint_walk(state: State, group: Group) -> float:
+    """Adaptive Metropolis (Haario et al. 2001): a random walk with the learned covariance."""
+    before = _locate(state, group)
+    return _step(state, group, 1.0, state.step / math.sqrt(len(group.white))) - before
+
+
+@compiled(by_address=True)
+def joint_draw(state: State, group: Group) -> float:
+    """A fresh draw from the fit, with the heavy tails of a t distribution.
+
+    The t is a normal whose variance is random: draw that given the present point, then turn by the angle
+    `state.step` toward a new point of that normal. This leaves the t invariant (Grumitt et al. 2024). A good
+    fit is tuned to a right angle, which keeps nothing of the old point; a poor one still makes short steps.
+    """
+    before = _locate(state, group)
+    dimensions = len(group.white) - (not group.resizes)
+    if not group.fit.learned:
+        return _step(state, group, 1.0, math.exp(normal(state.random)) / math.sqrt(dimensions)) - before
+    freedom = dimensions + EXTRA_FREEDOM
+    exponent = 0.5 * (freedom + dimensions)
+    old = freedom + _squared_radius(group)
+    deviation = math.sqrt(0.5 * old / gamma(state.random, exponent))
+    after = _step(state, group, math.cos(state.step), math.sin(state.step) * deviation)
+    return after - before + exponent * math.log((freedom + _squared_radius(group)) / old)
+
+
+MOVES = (
+    Move(
+        "joint_walk",
+        joint_walk,
+        "parameter",
+        trees="any",
+        tuning=Tuning(2.0, 0.25, 0.05, 20.0),
+        variants=functools.partial(group_variants, weight=0.5),
+        learn=learn_group,
+    ),
+    Move(
+        "joint_draw",
+        joint_draw,
+        "parameter",
+        trees="any",
+        tuning=Tuning(1.0, 0.25, 0.3, math.pi / 2),
+        variants=functools.partial(group_variants, weight=2.0),
+        learn=learn_group,
+    ),
+)
