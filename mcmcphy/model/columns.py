@@ -7,7 +7,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from mcmcphy.jit.arrays import Floats2
+from mcmcphy.jit.arrays import Floats2, Longs
 from mcmcphy.model.priors import value_offsets
 from mcmcphy.model.spec import DNA_STATES, Analysis, Parameter, Partition
 
@@ -27,6 +27,17 @@ _STEMS = {
     "protein_matrix": "aamodel",
     "clock_rate": "clockrate",
 }
+
+
+def _submodel_names() -> Longs:
+    names = [1]
+    for _ in range(5):
+        names = [10 * name + digit for name in names for digit in range(1, int(max(str(name))) + 2)]
+    return np.array(names)
+
+
+# A digit for each exchangeability's class, such as 121121 for HKY; in order.
+SUBMODEL_NAMES = _submodel_names()
 
 
 def column_names(analysis: Analysis) -> tuple[str, ...]:
@@ -85,11 +96,9 @@ def _state_names(partition: Partition, count: int) -> Sequence[str]:
 
 
 def _submodels(rates: Floats2) -> Floats2:
-    """Each row's place among the 203 submodels in dictionary order, and its number of classes."""
+    """Each row's place in `SUBMODEL_NAMES`, and its number of classes."""
     leaders = (rates[:, :, None] == rates[:, None, :]).argmax(axis=2)
     opened = np.cumsum(leaders == np.arange(6), axis=1)
     digits = np.take_along_axis(opened, leaders, axis=1)
-    names = [1]
-    for _ in range(5):
-        names = [10 * name + digit for name in names for digit in range(1, int(max(str(name))) + 2)]
-    return np.column_stack([np.searchsorted(names, digits @ 10 ** np.arange(5, -1, -1)), opened[:, -1]])
+    names = digits @ 10 ** np.arange(5, -1, -1)
+    return np.column_stack([np.searchsorted(SUBMODEL_NAMES, names), opened[:, -1]])

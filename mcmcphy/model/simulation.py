@@ -1,0 +1,113 @@
+"""Drawing from the model: parameters from their priors, and characters that evolve along a tree."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from mcmcphy.errors import InputError
+from mcmcphy.jit.arrays import Bytes2, Floats
+from mcmcphy.model.ascertainment import Rule, breaks_coding
+from mcmcphy.model.columns import SUBMODEL_NAMES, parameter_columns
+from mcmcphy.model.patterns import compress
+from mcmcphy.model.priors import Priors, log_parameter_prior
+from mcmcphy.model.spec import Analysis, Characters, Parameter
+from mcmcphy.model.starts import draw_scalars
+from mcmcphy.model.state import Model, new_model
+from mcmcphy.tree.phylogeny import Phylogeny
+
+RAREST_OBSERVABLE = 1e-3  # the share of sites that must pass a coding, for it to be worth drawing on
+_LEAST_BATCH = 1000
+_TRIES = 1000
+
+
+def prior_values(analysis: Analysis, priors: Priors, generator: np.random.Generator) -> Floats:
+    """An array for `Model.values`, drawn from the prior within its safe ranges."""
+    values = np.array([value for parameter in analysis.parameters for value in parameter.value], np.float64)
+    for index, parameter in enumerate(analysis.parameters):
+        span = slice(priors.offsets[index], priors.offsets[index + 1])
+        for _ in range(_TRIES):
+            values[span] = _draw(parameter, priors.weights[span], generator)
+            if math.isfinite(log_parameter_prior(priors, values, index)):
+                break
+        else:
+            name = parameter_columns(analysis, index)[0]
+            raise InputError(f"the prior on {name} has almost no weight on usable values", "Give it a value.")
+    return values
+
+
+def _draw(parameter: Parameter, weights: Floats, generator: np.random.Generator) -> Floats | float:
+    family, arguments = parameter.prior.family, np.array(parameter.prior.arguments, np.float64)
+    if family == "fixed":
+        return np.array(parameter.value)
+    if family == "categorical":
+        return generator.choice(len(arguments), p=arguments / arguments.sum())
+    if parameter.kind == "mixed_exchangeabilities":
+        classes = np.array([int(digit) - 1 for digit in str(generator.choice(SUBMODEL_NAMES))])
+        return (generator.dirichlet(np.bincount(classes, arguments)) / np.bincount(classes))[classes]
+    if family == "dirichlet":
+        return generator.dirichlet(arguments) / weights
+    return next(iter(draw_scalars(parameter.prior, generator, 1, odds=parameter.kind == "kappa")), math.nan)
+
+
+def with_values(analysis: Analysis, priors: Priors, values: Floats) -> Analysis:
+    """The same analysis, with its parameters at these values."""
+    parts = np.split(values, priors.offsets[1:])
+    changed = (
+        replace(p, value=tuple(part.tolist())) for p, part in zip(analysis.parameters, parts, strict=False)
+    )
+    return replace(analysis, parameters=tuple(changed))
+
+
+def simulate_data(
+    analysis: Analysis, tree: Phylogeny, sites: list[int], generator: np.random.Generator
+) -> Analysis:
+    """The analysis with new characters, `sites[i]` for partition i, drawn at its parameters' own values.
+
+    The old characters give only the data type and, for standard data, the first block's state count.
+    """
+    data = compress(analysis)
+    model = new_model(analysis, data)
+    owners = [origin.partition for origin in data.origins]
+    partitions, start = [], 0
+    for number, (partition, count) in enumerate(zip(analysis.partitions, sites, strict=True)):
+        block = owners.index(number)
+        rule = Rule(partition.coding, data.blocks[block].states, data.origins[block].ordered, symmetric=False)
+        # The last set, which allows every state, is how `Characters` tells the number of symbols.
+        sets = np.array([*(1 << state for state in range(rule.states)), (1 << rule.states) - 1], np.uint64)
+        codes, drawn = np.zeros((tree.tips, 0), np.uint8), 0
+        while codes.shape[1] < count:
+            if codes.shape[1] + 10 < drawn * RAREST_OBSERVABLE:
+                cause = f"on this tree, almost no site is one that coding={rule.coding} allows"
+                raise InputError(cause, "Give the tree longer branches.")
+            batch = _evolve(model, block, tree, max(count - codes.shape[1], _LEAST_BATCH), generator)
+            codes = np.hstack([codes, batch[:, ~breaks_coding(rule, batch, sets)]])
+            drawn += batch.shape[1]
+        positions = np.arange(start, start + count, dtype=np.int32)
+        characters = Characters(partition.characters.datatype, codes[:, :count].copy(), sets, positions)
+        partitions.append(
+            replace(partition, characters=characters, ordered=tuple(range(count * rule.ordered)))
+        )
+        start += count
+    return replace(analysis, partitions=tuple(partitions))
+
+
+def _evolve(model: Model, block: int, tree: Phylogeny, sites: int, generator: np.random.Generator) -> Bytes2:
+    """The tips' states, [taxon, site]."""
+    size, categories = model.recipes.states[block], model.recipes.categories[block]
+    vectors, inverse = (
+        rows[block, : size * size].reshape(size, size) for rows in (model.vectors, model.inverse)
+    )
+    # The last category holds the invariant sites.
+    exponents = np.outer(np.append(model.rates[block, :categories], 0.0), model.eigenvalues[block, :size])
+    category = generator.integers(categories, size=sites)
+    category[generator.random(sites) < model.invariant[block]] = categories
+    states = np.zeros((len(tree.parent), sites), np.uint8)
+    states[-1] = generator.choice(size, sites, p=model.frequencies[block, :size])
+    for node in reversed(range(len(tree.parent) - 1)):
+        chances = np.eye(size) + (vectors * np.expm1(exponents * tree.length[node])[:, None, :]) @ inverse
+        steps = chances.cumsum(axis=2)[category, states[tree.parent[node]], :-1]
+        states[node] = (generator.random((sites, 1)) > steps).sum(axis=1)
+    return states[: tree.tips]
