@@ -51,7 +51,8 @@ def _source_and_imports(name: str) -> tuple[bytes, tuple[str, ...]]:
 
 
 @functools.cache
-def _fingerprint(name: str) -> str:
+def fingerprint(name: str) -> str:
+    """A hash of an imported module and of all that its compiled code can depend on."""
     modules, waiting = {name}, [name]
     while waiting:
         new = {other for other in _source_and_imports(waiting.pop())[1] if other in sys.modules} - modules
@@ -73,10 +74,10 @@ class _Locator(caching._CacheLocator):
 
     def get_cache_path(self) -> str:
         module = self._function.__module__
-        return str(cache_folder() / f"{module}-{_fingerprint(module)}")
+        return str(cache_folder() / f"{module}-{fingerprint(module)}")
 
     def get_source_stamp(self) -> str:
-        return _fingerprint(self._function.__module__)
+        return fingerprint(self._function.__module__)
 
     def get_disambiguator(self) -> str:
         return str(self._function.__code__.co_firstlineno)

@@ -36,6 +36,12 @@ def call_float(_context: Any, address: Any, argument: Any) -> Any:
 
 
 @intrinsic
+def call_proposal(_context: Any, address: Any, state: Any, options: Any) -> Any:
+    """Call `double f(void *, void *)`."""
+    return _caller(types.float64, address, (state, options))
+
+
+@intrinsic
 def call_status(_context: Any, address: Any, instance: Any, request: Any) -> Any:
     """Call `int64_t f(void *, void *)`."""
     return _caller(types.int64, address, (instance, request))

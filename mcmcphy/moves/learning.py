@@ -21,7 +21,9 @@ HOT_WEIGHT = 0.2  # of a heated chain's state beside a cold one's
 FLATTENING = 0.7  # subsplit counts are raised to this power, so that rare ones are proposed more than seen
 CONTEXT_SHRINKAGE = 5.0  # a context's fit starts from this many lengths of its split
 LEAST_CONTEXT = 3.0  # contexts seen less than this get no fit of their own
-WIDENING = 0.85  # fits are raised to this power: an independence proposal must not be narrower than its target
+WIDENING = (
+    0.85  # fits are raised to this power: an independence proposal must not be narrower than its target
+)
 BATCHES = 16  # of cold states, to see which splits mix slowly
 
 # The columns of the sums over branches.

@@ -1,0 +1,83 @@
+"""How many proposals of each slot a pass makes, and how large their steps are.
+
+Both follow from counts alone. Costs are nominal, never timed, so that a seed fixes the samples.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from mcmcphy.engine.rung import ACCEPTED, GAIN, PROPOSED, VOIDED, WORK
+from mcmcphy.engine.schedule import Slot, focus_count
+from mcmcphy.jit.arrays import Floats, Longs2
+
+# A pass, for each tip.
+NAMED_PROPOSALS = 3.0  # of topology, in a mixture with fixed weights
+TOPOLOGY_WORK = 14.0  # in updates of a partial, in a mixture that reweights
+PARAMETER_WORK = 6.0
+MOST_PROPOSALS = 24.0  # of any one slot, however little it costs
+
+KEPT_SHARE = 0.25  # of its first share of the work, below which no move falls
+_STEP_DAMPING = 0.6  # above 0.77, steps in many dimensions would oscillate
+
+
+class Planner:
+    """Works out rates for one run. Costs are in units of `update_cost` nanoseconds."""
+
+    def __init__(self, slots: Sequence[Slot], reweights: bool, tips: int, update_cost: float) -> None:
+        self._slots, self._reweights, self._tips, self._update_cost = slots, reweights, tips, update_cost
+        kinds = np.array([slot.entry.move.kind for slot in slots])
+        self._automatic = np.array([slot.entry.automatic for slot in slots])
+        self._topology, self._parameter = kinds == "topology", kinds == "parameter"
+        self._weights = np.array([slot.entry.weight * slot.share for slot in slots])
+        self._foci = np.array([focus_count(slot.entry.move.focus, tips) for slot in slots])
+        self._needs = np.array([slot.need for slot in slots])
+
+    def _costs(self, counts: Longs2) -> Floats:
+        guess = np.where(self._foci == 1, self._tips, 4.0)
+        return (counts[:, WORK] / self._update_cost + guess) / (counts[:, PROPOSED] + 1)
+
+    def rates(self, counts: Longs2, follow_gain: bool) -> Floats:
+        """From the counts of the last round. Heated rungs are there to explore, so they do not `follow_gain`."""
+        costs = self._costs(counts)
+        named, topology = ~self._automatic, self._topology
+        scale = self._weights[topology if topology.any() else named].sum() or 1.0
+        rates = np.where(named, NAMED_PROPOSALS * self._tips / scale, self._foci) * self._weights
+        if self._reweights and topology.any():
+            shares = self._weights[topology] / scale
+            if follow_gain:
+                shares = _follow_gain(shares, counts[topology])
+            affordable = shares * TOPOLOGY_WORK * self._tips / costs[topology]
+            rates[topology] = np.minimum(affordable, MOST_PROPOSALS * self._tips)
+        budgeted = self._automatic & self._parameter
+        if budgeted.any():
+            needs = self._needs[budgeted]
+            rates[budgeted] = needs * min(1.0, PARAMETER_WORK * self._tips / (needs @ costs[budgeted]))
+        return rates
+
+    def first_steps(self) -> Floats:
+        tunings = [(slot.entry.move.tuning, slot.entry.options) for slot in self._slots]
+        return np.array([options.get("step", tuning.start) if tuning else 0.0 for tuning, options in tunings])
+
+    def tune_steps(self, steps: Floats, counts: Longs2) -> None:
+        for index, slot in enumerate(self._slots):
+            tuning = slot.entry.move.tuning
+            if not tuning or "step" in slot.entry.options:
+                continue
+            # A void topology proposal says nothing of its step. Any other has stepped outside the prior.
+            tried = counts[index, PROPOSED] - counts[index, VOIDED] * self._topology[index]
+            rate = (counts[index, ACCEPTED] + 2 * tuning.acceptance) / (tried + 2)
+            odds_ratio = rate / (1 - rate) * (1 - tuning.acceptance) / tuning.acceptance
+            factor = np.clip(odds_ratio**_STEP_DAMPING, 0.2, 5.0)
+            steps[index] = np.clip(steps[index] * factor, tuning.least, tuning.most)
+
+
+def _follow_gain(first_shares: Floats, counts: Longs2) -> Floats:
+    """Shares of the work that favour the moves with most gain for each unit of it."""
+    efficiency = counts[:, GAIN] / np.maximum(counts[:, WORK], 1)
+    if not efficiency.any():
+        return first_shares
+    favour = first_shares * (efficiency / efficiency.max()) ** 2
+    return KEPT_SHARE * first_shares + (1 - KEPT_SHARE) * favour / favour.sum()
