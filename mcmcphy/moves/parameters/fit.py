@@ -28,10 +28,9 @@ class Fit(Struct):
 
 
 def new_fit(spreads: Floats) -> Fit:
-    size = len(spreads)
-    return Fit(
-        centre=np.zeros(size), scale=spreads, bend=np.zeros(size), mean=np.zeros(size), factor=np.eye(size)
-    )
+    fit = Fit()
+    refit(fit, np.zeros((0, len(spreads))), spreads)
+    return fit
 
 
 def refit(fit: Fit, points: Floats2, spreads: Floats) -> None:
@@ -39,6 +38,7 @@ def refit(fit: Fit, points: Floats2, spreads: Floats) -> None:
     size = len(spreads)
     fit.learned = len(points) > size + 1 and bool(np.ptp(points, axis=0)[1:].min() > 0)
     if not fit.learned:
+        fit.centre = fit.bend = fit.mean = np.zeros(size)
         fit.scale, fit.factor = spreads, np.eye(size)
         return
     low, fit.centre, high = np.quantile(points, [0.05, 0.5, 0.95], axis=0)
