@@ -32,7 +32,7 @@ def new_fitch(states: Words2, planes: int, sites: int) -> Fitch:
     """`states[tip, site]` has a bit for each of the `planes` states that is possible there."""
     tips = len(states)
     words = -(-states.shape[1] // 256) * 4
-    states = np.pad(states, ((0, 0), (0, 64 * words - states.shape[1])), constant_values=1)
+    states = np.pad(states, ((0, 0), (0, 64 * words - states.shape[1])), constant_values=1).copy(order="C")
     edges = 2 * tips - 3
     sets = np.zeros((4 * edges, planes * words), np.int64)
     for plane in range(planes):
