@@ -5,20 +5,6 @@ from __future__ import annotations
 import math
 from typing import NamedTuple
 
-from mcmcphy_backends.numba.elementary import LOG_2, scaled_log
-from mcmcphy_backends.numba.layout import (
-    DOUBLES,
-    EDGE_MATRICES,
-    IMPOSSIBLE,
-    ROWS,
-    Side,
-    View,
-    at,
-    matrix_of,
-    side_of,
-)
-from mcmcphy_backends.numba.partials import Rows, carried, scale_of, tip_rows
-
 from mcmcphy.jit.compile import inlined
 from mcmcphy.jit.lanes import (
     Lanes,
@@ -35,6 +21,19 @@ from mcmcphy.jit.lanes import (
     zeros,
 )
 from mcmcphy.likelihood.interface import FIRST_DERIVATIVE, LOG_LIKELIHOOD, SECOND_DERIVATIVE, Batch
+from mcmcphy_backends.numba.elementary import LOG_2, scaled_log
+from mcmcphy_backends.numba.layout import (
+    DOUBLES,
+    EDGE_MATRICES,
+    IMPOSSIBLE,
+    ROWS,
+    Side,
+    View,
+    at,
+    matrix_of,
+    side_of,
+)
+from mcmcphy_backends.numba.partials import Rows, carried, scale_of, tip_rows
 
 
 class Sums(NamedTuple):

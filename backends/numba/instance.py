@@ -5,16 +5,17 @@ from __future__ import annotations
 from typing import NamedTuple
 
 import numpy as np
-from mcmcphy_backends.numba import kernels
-from mcmcphy_backends.numba.layout import DOUBLES, EDGE_MATRICES, ROWS, BlockState
-from mcmcphy_backends.numba.matrices import set_block_model
 
 from mcmcphy.errors import McmcphyError
 from mcmcphy.jit.arrays import Bytes, Bytes2, Floats2
 from mcmcphy.jit.compile import address_of
 from mcmcphy.jit.lanes import VECTOR_BYTES
+from mcmcphy.likelihood.constant import constant_sets
 from mcmcphy.likelihood.interface import Functions, Shape
 from mcmcphy.model.blocks import Block
+from mcmcphy_backends.numba import kernels
+from mcmcphy_backends.numba.layout import DOUBLES, EDGE_MATRICES, ROWS, BlockState
+from mcmcphy_backends.numba.matrices import set_block_model
 
 _TILE_BYTES = 8192  # of one partial, so that an operation's three stay in the first-level cache
 _OVERRUN = 4 * VECTOR_BYTES  # a table look-up may read this far beyond a row
@@ -97,10 +98,7 @@ def _new_block(index: int, block: Block, shape: Shape) -> BlockState:
     sizes = _sizes(block, shape)
     real, width, columns, patterns = sizes.real, sizes.width, sizes.columns, sizes.patterns
     identity = _identity(block, sizes)
-    common = block.state_sets[block.codes[0]]
-    for row in block.codes:
-        common &= block.state_sets[row]
-    constant_sets, constant_codes = np.unique(common, return_inverse=True)
+    distinct_sets, constant_codes = np.unique(constant_sets(block), return_inverse=True)
     speeds = _round_up(block.categories * width, DOUBLES)
     return BlockState(
         index=index,
@@ -119,9 +117,9 @@ def _new_block(index: int, block: Block, shape: Shape) -> BlockState:
         matrices=_aligned(sizes.matrix_bytes),
         indicators=_aligned_copy(identity, identity.size, real),
         site_terms=_aligned(max(block.categories * (EDGE_MATRICES + 1), width) * VECTOR_BYTES),
-        constant_sets=constant_sets,
+        constant_sets=distinct_sets,
         constant_codes=constant_codes,
-        constant_chances=np.zeros(len(constant_sets)),
+        constant_chances=np.zeros(len(distinct_sets)),
         constant_terms=_aligned(patterns * real.itemsize),
         speeds=np.zeros(speeds),
         vectors=np.zeros((width, width)),

@@ -5,16 +5,16 @@ from __future__ import annotations
 from collections.abc import Callable
 
 import numpy as np
-from mcmcphy_backends.numba.edges import add_groups, no_sums, write_results
-from mcmcphy_backends.numba.layout import DOUBLES, EDGE_MATRICES, ROWS, BlockState, View, view_of
-from mcmcphy_backends.numba.matrices import set_matrix
-from mcmcphy_backends.numba.partials import add_up, combine
 
 from mcmcphy.jit.arrays import Longs
 from mcmcphy.jit.compile import compiled, inlined
 from mcmcphy.jit.pointers import call_status
 from mcmcphy.jit.struct import Struct
 from mcmcphy.likelihood.interface import NO_EDGE, Batch, BlockModel, WeightedSum
+from mcmcphy_backends.numba.edges import add_groups, no_sums, write_results
+from mcmcphy_backends.numba.layout import DOUBLES, EDGE_MATRICES, ROWS, BlockState, View, view_of
+from mcmcphy_backends.numba.matrices import set_matrix
+from mcmcphy_backends.numba.partials import add_up, combine
 
 SINGLES = 2 * DOUBLES
 PROTEIN = 20

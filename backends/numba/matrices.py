@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 import numpy as np
-from mcmcphy_backends.numba.elementary import expm1
-from mcmcphy_backends.numba.layout import DOUBLES, ROWS, BlockState, View, matrix_of
-from mcmcphy_backends.numba.partials import rows_times
 
 from mcmcphy.jit.compile import compiled, inlined
 from mcmcphy.jit.lanes import advance, load, maximum, pointer_to, store
 from mcmcphy.likelihood.interface import BlockModel
+from mcmcphy_backends.numba.elementary import expm1
+from mcmcphy_backends.numba.layout import DOUBLES, ROWS, BlockState, View, matrix_of
+from mcmcphy_backends.numba.partials import rows_times
 
 
 @compiled

@@ -5,8 +5,6 @@ from __future__ import annotations
 import math
 from typing import TypeAlias
 
-from mcmcphy_backends.numba.layout import IMPOSSIBLE, ROWS, Side, View, at, matrix_of, side_of
-
 from mcmcphy.jit.arrays import Ints2
 from mcmcphy.jit.compile import inlined
 from mcmcphy.jit.lanes import (
@@ -27,6 +25,7 @@ from mcmcphy.jit.lanes import (
     zeros,
 )
 from mcmcphy.likelihood.interface import DESTINATION, LEFT, LEFT_MATRIX, RIGHT, RIGHT_MATRIX, WeightedSum
+from mcmcphy_backends.numba.layout import IMPOSSIBLE, ROWS, Side, View, at, matrix_of, side_of
 
 Rows: TypeAlias = tuple[Lanes, Lanes, Lanes, Lanes]
 
