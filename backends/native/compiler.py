@@ -8,15 +8,15 @@ import shutil
 import subprocess
 import sysconfig
 import tempfile
-from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 SOURCES = Path(__file__).resolve().parent / "cpu"
 LIBRARY_NAME = "libmcmcphy_cpu.so"
 
-_FLAGS = ("-std=gnu11", "-O2", "-fPIC", "-pthread", "-fvisibility=hidden", "-ffp-contract=fast")
-_AVX2 = ("-mavx2", "-mfma", "-mbmi", "-mbmi2")
+# These follow the user's $CFLAGS. Fast maths would break the logarithms and the tests for impossible data.
+_FLAGS = ("-std=gnu11", "-fPIC", "-pthread", "-fvisibility=hidden", "-fno-fast-math", "-ffp-contract=fast")
+_AVX2 = ("-mavx2", "-mfma", "-mbmi", "-mbmi2", "-mpopcnt")
 _PORTABLE_PATHS = {"portable": ("-DMCP_VECTOR_BYTES=16",)}
 _X86_PATHS = {
     "avx2": ("-DMCP_VECTOR_BYTES=32", *_AVX2),
@@ -38,9 +38,15 @@ def find_compiler() -> list[str]:
     raise BuildError(f"the C compiler {chosen!r} was not found" if chosen else "no C compiler was found")
 
 
-def build_library(destination: Path, extra_flags: Sequence[str] = ()) -> None:
+def is_current(library: Path) -> bool:
+    """Whether the library is newer than everything that it is built from."""
+    sources = [Path(__file__), *SOURCES.iterdir(), *SOURCES.parent.glob("*.h")]
+    return library.exists() and all(path.stat().st_mtime < library.stat().st_mtime for path in sources)
+
+
+def build_library(destination: Path) -> None:
     """Compile every vector path of the compiler's target, whatever this processor can run."""
-    compiler = [*find_compiler(), *_FLAGS, *extra_flags]
+    compiler = [*find_compiler(), "-O2", *shlex.split(os.environ.get("CFLAGS", "")), *_FLAGS]
     with tempfile.TemporaryDirectory() as folder:
         objects = {str(Path(folder, f"{name}.o")): unit for name, unit in _units(compiler).items()}
         commands = [[*compiler, *unit, "-c", "-o", path] for path, unit in objects.items()]

@@ -7,24 +7,23 @@
 #define STRIP_BYTES 8192
 #define FEWEST_STRETCH_VECTORS 8
 
-static int64_t smaller(int64_t a, int64_t b)
+static int64_t padded_patterns(const mcp_block_t *self)
 {
-    return a < b ? a : b;
+    return self->vectors * self->kernels->lanes;
 }
 
-static size_t padded_patterns(const mcp_block_t *self)
+static int64_t longest_stretch(const mcp_kernels_t *kernels, int64_t states)
 {
-    return (size_t)(self->vectors * self->kernels->lanes);
+    int64_t vector_bytes = kernels->lanes * kernels->real_size;
+    int64_t fitting = mcp_min(STRIP_BYTES / (vector_bytes * states), MCP_MOST_VECTORS(vector_bytes));
+    return fitting > FEWEST_STRETCH_VECTORS ? fitting : FEWEST_STRETCH_VECTORS;
 }
 
 void mcp_block_plan(
     mcp_block_t *self, const mcp_block_data_t *data, int64_t tips, const mcp_kernels_t *kernels)
 {
-    int64_t vector_bytes = kernels->lanes * kernels->real_size;
-    int64_t longest = smaller(STRIP_BYTES / (vector_bytes * data->states), MCP_STRETCH_VECTORS);
-    if (longest < FEWEST_STRETCH_VECTORS) {
-        longest = FEWEST_STRETCH_VECTORS;
-    }
+    size_t double_lanes = (size_t)(kernels->lanes * kernels->real_size) / sizeof(double);
+    int64_t longest = longest_stretch(kernels, data->states);
     int64_t vectors = (data->patterns + kernels->lanes - 1) / kernels->lanes;
     *self = (mcp_block_t){
         .kernels = kernels,
@@ -32,62 +31,60 @@ void mcp_block_plan(
         .states = data->states,
         .categories = data->categories,
         .vectors = vectors,
-        .width = (int64_t)mcp_round_up((size_t)data->set_count, (size_t)vector_bytes / sizeof(double)),
+        .width = (int64_t)mcp_round_up((size_t)data->set_count, double_lanes),
+.spectrum_size = (int64_t)mcp_round_up((size_t)(data->categories * data->states), double_lanes),
         .pooled = data->pooled != 0,
         .stretch_count = (vectors + longest - 1) / longest,
         .set_count = data->set_count,
     };
 }
 
-size_t mcp_block_memory(const mcp_block_t *self)
+/* Hands out whole lines of one allocation; with no `start`, it only counts them. */
+typedef struct {
+    char *start;
+    size_t used;
+} arena_t;
+
+static void *take(arena_t *arena, int64_t count, size_t size)
 {
-    size_t tips = (size_t)self->tips;
-    size_t per_pattern = tips + sizeof(double) + sizeof(uint64_t) + (size_t)self->kernels->real_size;
-    size_t per_stretch = sizeof(mcp_stretch_t) + tips * sizeof(mcp_tip_strip_t);
-    size_t model = (size_t)(self->states * (1 + self->categories + self->states + 2 * self->width));
-    return padded_patterns(self) * per_pattern + (size_t)self->stretch_count * per_stretch +
-           model * sizeof(double) + MCP_ORDERS * mcp_matrix_bytes(self);
+    void *array = arena->start == NULL ? NULL : arena->start + arena->used;
+    arena->used += mcp_round_up((size_t)count * size, MCP_LINE);
+    return array;
 }
 
-static int64_t allocate_arrays(mcp_block_t *self)
+/* What every batch reads comes first, and together. */
+static size_t place_arrays(mcp_block_t *self, char *start)
 {
-    size_t patterns = padded_patterns(self), tips = (size_t)self->tips;
-    size_t stretches = (size_t)self->stretch_count, row = (size_t)self->states * sizeof(double);
-    self->stretches = mcp_allocate(stretches * sizeof(mcp_stretch_t));
-    self->edge_matrices = mcp_allocate(MCP_ORDERS * mcp_matrix_bytes(self) + MCP_LINE);
-    self->state_sets = mcp_allocate((size_t)self->set_count * sizeof(uint64_t));
-    self->codes = mcp_allocate(tips * patterns);
-    self->tip_strips = mcp_allocate(stretches * tips * sizeof(mcp_tip_strip_t));
-    self->weights = mcp_allocate(patterns * sizeof(double));
-    self->shared_states = mcp_allocate(patterns * sizeof(uint64_t));
-    self->invariant_terms = mcp_allocate(patterns * (size_t)self->kernels->real_size);
-    self->edge_weights = mcp_allocate(row);
-    self->decay_rates = mcp_allocate(mcp_round_up((size_t)self->categories * row, MCP_LINE));
-    self->eigenvectors = mcp_allocate((size_t)self->states * row);
-    self->members = mcp_allocate((size_t)self->width * row);
-    self->projections = mcp_allocate((size_t)self->width * row);
-    bool complete = self->stretches && self->edge_matrices && self->state_sets && self->codes &&
-                    self->tip_strips && self->weights && self->shared_states && self->invariant_terms &&
-                    self->edge_weights && self->decay_rates && self->eigenvectors && self->members &&
-                    self->projections;
-    return complete ? 0 : MCP_ERR_NO_MEMORY;
+    arena_t arena = {start, 0};
+    int64_t patterns = padded_patterns(self), states = self->states;
+    size_t real_size = (size_t)self->kernels->real_size;
+    self->decay_rates = take(&arena, self->spectrum_size, sizeof(double));
+    self->spectra = take(&arena, MCP_SPECTRA * self->spectrum_size, sizeof(double));
+    self->projections = take(&arena, states * self->width, sizeof(double));
+    self->eigenvectors = take(&arena, states * states, sizeof(double));
+    self->members = take(&arena, states * self->width, sizeof(double));
+    self->edge_weights = take(&arena, states, sizeof(double));
+    self->lone_weights = take(&arena, self->width, real_size);
+    self->edge_matrices = take(&arena, MCP_ORDERS, mcp_matrix_bytes(self));
+    self->stretches = take(&arena, self->stretch_count, sizeof(mcp_stretch_t));
+    self->weights = take(&arena, patterns, sizeof(double));
+    self->invariant_terms = take(&arena, patterns, real_size);
+    self->tip_strips = take(&arena, self->stretch_count * self->tips, sizeof(mcp_tip_strip_t));
+    self->codes = take(&arena, self->tips * patterns, sizeof(uint8_t));
+    self->state_sets = take(&arena, self->set_count, sizeof(uint64_t));
+    self->shared_states = take(&arena, patterns, sizeof(uint64_t));
+    return arena.used;
+}
+
+size_t mcp_block_memory(const mcp_block_t *self)
+{
+    mcp_block_t plan = *self;
+    return place_arrays(&plan, NULL);
 }
 
 void mcp_block_free(mcp_block_t *self)
 {
-    free(self->stretches);
-    free(self->edge_matrices);
-    free(self->state_sets);
-    free(self->codes);
-    free(self->tip_strips);
-    free(self->weights);
-    free(self->shared_states);
-    free(self->invariant_terms);
-    free(self->edge_weights);
-    free(self->decay_rates);
-    free(self->eigenvectors);
-    free(self->members);
-    free(self->projections);
+    free(self->arrays);
 }
 
 static uint64_t every_state(const mcp_block_t *self)
@@ -114,14 +111,14 @@ static int64_t load_state_sets(mcp_block_t *self, const uint64_t *state_sets)
  * unless a real pattern is too. */
 static int64_t load_patterns(mcp_block_t *self, const mcp_block_data_t *data)
 {
-    int64_t padded = (int64_t)padded_patterns(self);
+    int64_t padded = padded_patterns(self);
     for (int64_t pattern = 0; pattern < padded; pattern++) {
         self->weights[pattern] = pattern < data->patterns ? data->weights[pattern] : 0;
         self->shared_states[pattern] = every_state(self);
     }
     for (int64_t tip = 0; tip < self->tips; tip++) {
         for (int64_t pattern = 0; pattern < padded; pattern++) {
-            uint8_t code = data->codes[tip * data->patterns + smaller(pattern, data->patterns - 1)];
+            uint8_t code = data->codes[tip * data->patterns + mcp_min(pattern, data->patterns - 1)];
             if (code >= self->set_count) {
                 return MCP_ERR_BAD_SHAPE;
             }
@@ -171,6 +168,7 @@ static void cut_stretches(mcp_block_t *self)
         stretch->index = index;
         stretch->first_vector = index * self->vectors / self->stretch_count;
         stretch->vectors = (index + 1) * self->vectors / self->stretch_count - stretch->first_vector;
+        stretch->group = mcp_min(longest_stretch(self->kernels, self->states) / stretch->vectors, MCP_GROUP);
         stretch->unit_weights = find_unit_weights(self, stretch);
         for (int64_t tip = 0; tip < self->tips; tip++) {
             self->tip_strips[index * self->tips + tip] = describe_tip(self, stretch, tip);
@@ -180,10 +178,12 @@ static void cut_stretches(mcp_block_t *self)
 
 int64_t mcp_block_load(mcp_block_t *self, const mcp_block_data_t *data)
 {
-    int64_t status = allocate_arrays(self);
-    if (status == 0) {
-        status = load_state_sets(self, data->state_sets);
+    self->arrays = mcp_allocate(mcp_block_memory(self));
+    if (self->arrays == NULL) {
+        return MCP_ERR_NO_MEMORY;
     }
+    place_arrays(self, self->arrays);
+    int64_t status = load_state_sets(self, data->state_sets);
     if (status == 0) {
         status = load_patterns(self, data);
     }

@@ -79,7 +79,7 @@ int64_t mcp_memory(const mcp_shape_t *shape, int64_t *bytes)
         }
     }
     *bytes = (int64_t)fixed + shape->partials * (int64_t)(sizes.values + sizes.exponents + sizes.strips) +
-             shape->matrices * (int64_t)sizes.matrices;
+             shape->matrices * ((int64_t)sizes.matrices + shape->block_count);
     return status;
 }
 
@@ -112,7 +112,8 @@ static int64_t place_buffers(mcp_instance_t *self)
     self->exponents = allocate_buffers(partials * total.exponents);
     self->strips = mcp_allocate(partials * total.strips);
     self->matrices = mcp_allocate((size_t)self->counts.matrices * total.matrices + MCP_LINE);
-    if (!self->values || !self->exponents || !self->strips || !self->matrices) {
+    self->even_matrices = mcp_allocate((size_t)(self->counts.matrices * self->counts.blocks));
+    if (!self->values || !self->exponents || !self->strips || !self->matrices || !self->even_matrices) {
         return MCP_ERR_NO_MEMORY;
     }
     for (int64_t index = 0; index < self->counts.blocks; index++) {
@@ -121,6 +122,7 @@ static int64_t place_buffers(mcp_instance_t *self)
         block->exponents = (mcp_region_t){self->exponents + offset.exponents, total.exponents};
         block->strips = (mcp_region_t){self->strips + offset.strips, total.strips};
         block->matrices = (mcp_region_t){self->matrices + offset.matrices, total.matrices};
+        block->even_matrices = (mcp_region_t){self->even_matrices + index, (size_t)self->counts.blocks};
         add_block(&offset, block);
     }
     return 0;
@@ -182,6 +184,7 @@ void mcp_destroy(mcp_instance_t *self)
     free(self->exponents);
     free(self->strips);
     free(self->matrices);
+    free(self->even_matrices);
     free(self->tasks);
     free(self);
 }

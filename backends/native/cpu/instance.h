@@ -7,6 +7,7 @@
  *            before it moves on, so what an operation writes is still in the first-level cache when the
  *            next reads it. Stretches depend on the data alone, and are the unit that threads share out.
  *   strip    One category of one stretch of one partial.
+ *   even     A 4-state matrix is even if all changes are equally likely. It then takes 8 steps to apply, not 16.
  *
  * A column whose tips all lack data equals 1, and is neither stored nor read. A column that comes near
  * underflow is rescaled by a power of two in each lane; only then does it have stored exponents. */
@@ -17,6 +18,12 @@
 #include "pool.h"
 
 #define MCP_STRETCH_VECTORS 64
+/* With wide vectors stretches are shorter, which bounds the stack that an edge needs. */
+#define MCP_MOST_VECTORS(vector_bytes) ((vector_bytes) > 32 ? 32 : MCP_STRETCH_VECTORS)
+/* The most categories that are worked on together. */
+#define MCP_GROUP 4
+/* The branches whose exponentials are taken together. */
+#define MCP_SPECTRA 4
 /* The alignment of every array, and the most that a vector load reads past the end of a matrix. */
 #define MCP_LINE 64
 /* A likelihood and its two derivatives. */
@@ -46,6 +53,7 @@ typedef struct {
     const mcp_block_t *block;
     int64_t index; /* within the block */
     int64_t first_vector, vectors;
+    int64_t group; /* the categories to work on together: more than one if the stretch is short */
     mcp_mask_t unit_weights;
     /* For a pooled block, the plain weighted sums times 2^-exponent. */
     mcp_result_t result;
@@ -73,8 +81,10 @@ struct mcp_block {
     mcp_region_t exponents; /* [stretch][category][vector] */
     mcp_region_t strips;    /* [stretch][category] */
     mcp_region_t matrices;  /* [category][state][width] */
+    mcp_region_t even_matrices; /* a bool for each */
     void *edge_matrices;    /* [order][category][state][width] */
 
+    char *arrays; /* the allocation that holds all the block's own arrays */
     int64_t set_count;
     uint64_t *state_sets;
     uint8_t *codes;              /* [tip][pattern] */
@@ -82,9 +92,13 @@ struct mcp_block {
     double *weights;
     uint64_t *shared_states; /* for each pattern, the states that every tip allows */
 
+    bool even; /* whether the model is Jukes and Cantor's */
     double invariant;
     void *invariant_terms; /* for each pattern, what invariant sites add to its likelihood */
     double *edge_weights;  /* [state]: its frequency times the chance of one category */
+    void *lone_weights; /* [width]: the edge weights summed over each set */
+    int64_t spectrum_size; /* categories times states, padded to whole vectors */
+    double *spectra; /* [MCP_SPECTRA][spectrum_size], for scratch */
     double *decay_rates;   /* [category][state]: eigenvalue times rate */
     double fastest_decay;
     double *eigenvectors; /* [state][state] */
@@ -95,7 +109,7 @@ struct mcp_block {
 struct mcp_instance {
     mcp_counts_t counts;
     mcp_block_t *blocks;
-    char *values, *exponents, *strips, *matrices;
+    char *values, *exponents, *strips, *matrices, *even_matrices;
     mcp_pool_t *pool;      /* NULL on one thread */
     mcp_stretch_t **tasks; /* room for every stretch */
 };
@@ -112,6 +126,11 @@ void mcp_block_plan(
 size_t mcp_block_memory(const mcp_block_t *self);
 int64_t mcp_block_load(mcp_block_t *self, const mcp_block_data_t *data);
 void mcp_block_free(mcp_block_t *self);
+
+static inline int64_t mcp_min(int64_t a, int64_t b)
+{
+    return a < b ? a : b;
+}
 
 static inline size_t mcp_round_up(size_t size, size_t unit)
 {

@@ -3,92 +3,112 @@
 #include "reduction.h"
 #include "sums.h"
 
-#define ANY_SIZE(block) ((size_class_t){(int)(block)->states, 4})
-
+/* The innermost loops for one number of states. */
 typedef struct {
-    void (*set_matrices)(const mcp_block_t *block, const mcp_batch_t *batch);
-    void (*evaluate)(
-        sites_t *sites, const mcp_stretch_t *stretch, int64_t category, const mcp_batch_t *batch);
-} sized_kernels_t;
+    fill_t *fill;
+    products_t products;
+    joins_t joins;
+} loops_t;
 
-INLINE void evaluate_place(sites_t *sites, const place_t *place, const mcp_batch_t *batch, size_class_t size)
+#define DEFINE_LOOPS(name, size) \
+    DEFINE_FILL(name##_fill, size) \
+    DEFINE_PRODUCT(name##_columns, FROM_COLUMNS, FROM_COLUMNS, size) \
+    DEFINE_PRODUCT(name##_columns_by_codes, FROM_COLUMNS, FROM_CODES, size) \
+    DEFINE_PRODUCT(name##_codes, FROM_CODES, FROM_CODES, size) \
+    DEFINE_PRODUCT(name##_columns_alone, FROM_COLUMNS, FROM_NOTHING, size) \
+    DEFINE_PRODUCT(name##_codes_alone, FROM_CODES, FROM_NOTHING, size) \
+    DEFINE_JOIN(name##_join, FROM_COLUMNS, size) \
+    DEFINE_JOIN(name##_join_codes, FROM_CODES, size) \
+    static const loops_t name = {name##_fill, \
+        {name##_columns, name##_columns_by_codes, name##_codes, name##_columns_alone, name##_codes_alone}, \
+        {name##_join, name##_join_codes}}
+
+#define TWO_STATES(block) ((size_class_t){2, 2})
+#define FOUR_STATES(block) ((size_class_t){4, 4})
+#define TWENTY_STATES(block) ((size_class_t){20, 10})
+#define ANY_STATES(block) ((size_class_t){(int)(block)->states, 4})
+
+DEFINE_LOOPS(binary, TWO_STATES);
+DEFINE_LOOPS(dna, FOUR_STATES);
+DEFINE_LOOPS(protein, TWENTY_STATES);
+DEFINE_LOOPS(general, ANY_STATES);
+
+DEFINE_PRODUCT(even_columns, FROM_EVEN_COLUMNS, FROM_EVEN_COLUMNS, FOUR_STATES)
+DEFINE_PRODUCT(even_columns_by_codes, FROM_EVEN_COLUMNS, FROM_CODES, FOUR_STATES)
+DEFINE_JOIN(even_join, FROM_EVEN_COLUMNS, FOUR_STATES)
+
+static const loops_t even = {dna_fill,
+    {even_columns, even_columns_by_codes, dna_codes, dna_columns_alone, dna_codes_alone},
+    {even_join, dna_join_codes}};
+
+static const loops_t *loops_for(const mcp_block_t *block)
 {
-    for (int64_t i = 0; i < batch->operation_count; i++) {
-        combine(place, &batch->operations[i], size);
-    }
-    if (batch->edge_left != MCP_NO_EDGE) {
-        evaluate_category(sites, place, batch, size);
-    }
-}
-
-#define DEFINE_SIZE(name, size)                                                                   \
-    static void name##_matrices(const mcp_block_t *block, const mcp_batch_t *batch)               \
-    {                                                                                             \
-        set_matrices(block, batch, size);                                                         \
-    }                                                                                             \
-    static void name##_evaluate(                                                                  \
-        sites_t *sites, const mcp_stretch_t *stretch, int64_t category, const mcp_batch_t *batch) \
-    {                                                                                             \
-        const mcp_block_t *block = stretch->block;                                                \
-        (void)block;                                                                              \
-        place_t place = place_of(stretch, category);                                              \
-        evaluate_place(sites, &place, batch, size);                                               \
-    }                                                                                             \
-    static const sized_kernels_t name = {name##_matrices, name##_evaluate}
-
-DEFINE_SIZE(two_states, ((size_class_t){2, 2}));
-DEFINE_SIZE(three_states, ((size_class_t){3, 3}));
-DEFINE_SIZE(four_states, ((size_class_t){4, 4}));
-DEFINE_SIZE(five_states, ((size_class_t){5, 5}));
-DEFINE_SIZE(six_states, ((size_class_t){6, 6}));
-DEFINE_SIZE(twenty_states, ((size_class_t){20, 10}));
-DEFINE_SIZE(any_states, ANY_SIZE(block));
-
-static const sized_kernels_t *kernels_for(const mcp_block_t *block)
-{
-    static const sized_kernels_t *const tuned[MCP_MAX_STATES + 1] = {[2] = &two_states,
-        [3] = &three_states,
-        [4] = &four_states,
-        [5] = &five_states,
-        [6] = &six_states,
-        [20] = &twenty_states};
-    return tuned[block->states] != NULL ? tuned[block->states] : &any_states;
+    return block->states == 4 ? &dna : block->states == 20 ? &protein : block->states == 2 ? &binary : &general;
 }
 
 static void set_block_matrices(const mcp_block_t *block, const mcp_batch_t *batch)
 {
-    kernels_for(block)->set_matrices(block, batch);
+    set_matrices(block, batch, loops_for(block)->fill);
+}
+
+/* A matrix may be older than the block's model, so each one remembers whether it is even. */
+static bool has_even_matrices(const mcp_block_t *block, const mcp_operation_t *operation)
+{
+    return *(const bool *)mcp_region_at(block->even_matrices, operation->left_matrix) &&
+           *(const bool *)mcp_region_at(block->even_matrices, operation->right_matrix);
+}
+
+static void run_operations(const place_t *place, const mcp_batch_t *batch, const loops_t *loops)
+{
+    for (int64_t i = 0; i < batch->operation_count; i++) {
+        const mcp_operation_t *operation = &batch->operations[i];
+        combine(place, operation, has_even_matrices(place->block, operation) ? &even.products : &loops->products);
+    }
+}
+
+/* Returns the next of `count` terms, after adding them up if there is no room for `wanted` more. */
+static sites_t *claim_terms(sites_t *terms, int *count, int wanted, const mcp_stretch_t *stretch, int orders)
+{
+    if (*count + wanted > MOST_TERMS) {
+        add_terms(terms, *count, stretch, orders);
+        *count = 1;
+    }
+    *count += wanted;
+    return terms + *count - wanted;
 }
 
 static void evaluate_stretch(mcp_stretch_t *stretch, const mcp_batch_t *batch)
 {
     const mcp_block_t *block = stretch->block;
-    const sized_kernels_t *kernels = kernels_for(block);
-    int orders = orders_of(batch);
-    sites_t total, term;
-    kernels->evaluate(&total, stretch, 0, batch);
-    for (int64_t category = 1; category < block->categories; category++) {
-        kernels->evaluate(&term, stretch, category, batch);
+    const loops_t *loops = loops_for(block);
+    int orders = orders_of(batch), count = 0;
+    sites_t terms[MOST_TERMS];
+    for (int64_t category = 0; category < block->categories; category += stretch->group) {
+        place_t place = place_of(stretch, category, stretch->group);
+        run_operations(&place, batch, loops);
         if (orders > 0) {
-            add_category(&total, &term, stretch, orders);
+            sites_t *next = claim_terms(terms, &count, (int)place.categories, stretch, orders);
+            evaluate_edge(next, &place, batch, block->even ? &even.joins : &loops->joins);
         }
     }
     if (orders == 0) {
         return;
     }
     if (block->invariant != 0) {
-        evaluate_invariant(&term, stretch, orders);
-        add_category(&total, &term, stretch, orders);
+        evaluate_invariant(claim_terms(terms, &count, 1, stretch, orders), stretch, orders);
     }
-    reduce_sites(stretch, &total, orders);
+    if (count > 1) {
+        add_terms(terms, count, stretch, orders);
+    }
+    reduce_sites(stretch, terms, orders);
 }
 
 static void sum_stretch(const mcp_stretch_t *stretch, const mcp_sum_t *sum)
 {
     if (stretch->block->states == 4) {
-        weighted_sum(stretch, sum, (size_class_t){4, 4});
+        weighted_sum(stretch, sum, FOUR_STATES(stretch->block));
     } else {
-        weighted_sum(stretch, sum, ANY_SIZE(stretch->block));
+        weighted_sum(stretch, sum, ANY_STATES(stretch->block));
     }
 }
 

@@ -5,64 +5,54 @@
 #include "elementary.h"
 #include "strips.h"
 
-/* The categories whose exponentials are taken together. They fill whole vectors. */
-#define CATEGORY_GROUP 8
+/* Sets each category's matrix to weights * (I + V diag(spectrum) V^-1), or for a derivative to the same
+ * without I. */
+typedef void fill_t(real_t *restrict matrices, const mcp_block_t *block, const double *spectrum,
+    const double *weights, bool derivative);
 
-/* weights * (I + V diag(spectrum) V^-1), or for a derivative the same without I. No weights stand for 1. */
-INLINE void fill_matrix(real_t *restrict matrix, const mcp_block_t *block, const double *spectrum,
-    const double *weights, bool derivative, size_class_t size)
+#define DEFINE_FILL(name, size) \
+    static void name(real_t *restrict matrices, const mcp_block_t *block, const double *spectrum, \
+        const double *weights, bool derivative) \
+    { \
+        fill(matrices, block, spectrum, weights, derivative, size(block)); \
+    }
+
+/* One tile of rows, by one vector of columns, of V diag(spectrum) V^-1 times the state sets. */
+INLINE void expand_spectrum(
+    doubles_t *sums, const mcp_block_t *block, const double *spectrum, int first, int64_t start, size_class_t size)
 {
-    const int64_t width = block->width;
-    const double *eigenvectors = block->eigenvectors, *members = block->members;
-    const double *projections = block->projections;
-    for (int64_t start = 0; start < width; start += DOUBLE_LANES) {
-        for (int first = 0; first < size.states; first += size.tile) {
-            doubles_t sums[LARGEST_TILE];
-            UNROLLED
-            for (int i = 0; i < size.tile; i++) {
-                sums[i] = splat_double(0);
-            }
-#pragma GCC unroll 6
-            for (int k = 0; k < size.states; k++) {
-                doubles_t term = spectrum[k] * *(const doubles_t *)(projections + k * width + start);
-                UNROLLED
-                for (int i = 0; i < size.tile; i++) {
-                    sums[i] += eigenvectors[row_in_tile(first, i, size) * size.states + k] * term;
-                }
-            }
-            UNROLLED
-            for (int i = 0; i < size.tile; i++) {
-                int row = row_in_tile(first, i, size);
-                if (!derivative) {
-                    sums[i] += *(const doubles_t *)(members + row * width + start);
-                    sums[i] = larger_double(splat_double(0), sums[i]);
-                }
-                store_narrowed(matrix + row * width + start, sums[i] * ((weights ? weights[row] : 1) / ROOT));
-            }
+    UNROLLED
+    for (int i = 0; i < size.tile; i++) {
+        sums[i] = splat_double(0);
+    }
+#pragma GCC unroll 4
+    for (int k = 0; k < size.states; k++) {
+        doubles_t term = spectrum[k] * *(const doubles_t *)(block->projections + k * block->width + start);
+        UNROLLED
+        for (int i = 0; i < size.tile; i++) {
+            sums[i] += block->eigenvectors[row_in_tile(first, i, size) * size.states + k] * term;
         }
     }
 }
 
-/* Each derivative is also divided by the block's fastest decay, so that it cannot overflow. */
-INLINE void fill_matrices(real_t *matrices, const mcp_block_t *block, double length, const double *weights,
-    int order, size_class_t size)
+INLINE void fill(real_t *restrict matrices, const mcp_block_t *block, const double *spectrum,
+    const double *weights, bool derivative, size_class_t size)
 {
-    _Alignas(MCP_LINE) double spectra[CATEGORY_GROUP * MCP_MAX_STATES];
-    for (int64_t first = 0; first < block->categories; first += CATEGORY_GROUP) {
-        int64_t count =
-            block->categories - first < CATEGORY_GROUP ? block->categories - first : CATEGORY_GROUP;
-        for (int64_t i = 0; i < count * size.states; i += DOUBLE_LANES) {
-            doubles_t rates = *(const doubles_t *)(block->decay_rates + first * size.states + i);
-            doubles_t spectrum = expm1_of_negative(rates * length);
-            if (order > 0) {
-                rates /= block->fastest_decay;
-                spectrum = (spectrum + 1) * (order == 1 ? rates : rates * rates);
+    const int64_t width = block->width;
+    const doubles_t floor = splat_double(derivative ? -INFINITY : 0), identity = splat_double(!derivative);
+    for (int64_t start = 0; start < width; start += DOUBLE_LANES) {
+        for (int first = 0; first < size.states; first += size.tile) {
+            for (int64_t category = 0; category < block->categories; category++) {
+                doubles_t sums[LARGEST_TILE];
+                expand_spectrum(sums, block, spectrum + category * size.states, first, start, size);
+                UNROLLED
+                for (int i = 0; i < size.tile; i++) {
+                    int row = row_in_tile(first, i, size);
+                    sums[i] += identity * *(const doubles_t *)(block->members + row * width + start);
+                    sums[i] = larger_double(floor, sums[i]) * (weights[row] / ROOT);
+                    store_narrowed(matrices + (category * size.states + row) * width + start, sums[i]);
+                }
             }
-            *(doubles_t *)(spectra + i) = spectrum;
-        }
-        for (int64_t i = 0; i < count; i++) {
-            real_t *matrix = matrices + (first + i) * size.states * block->width;
-            fill_matrix(matrix, block, spectra + i * size.states, weights, order > 0, size);
         }
     }
 }
@@ -77,15 +67,46 @@ INLINE real_t *edge_matrices(const mcp_block_t *block, int order)
     return (real_t *)block->edge_matrices + order * block->categories * block->states * block->width;
 }
 
-INLINE void set_matrices(const mcp_block_t *block, const mcp_batch_t *batch, size_class_t size)
+/* Each derivative is also divided by the block's fastest decay, so that it cannot overflow. */
+static void fill_derivatives(const mcp_block_t *block, double *spectrum, fill_t *fill_sized)
 {
-    for (int64_t i = 0; i < batch->matrix_count; i++) {
-        real_t *matrices = mcp_region_at(block->matrices, batch->matrices.data[i]);
-        fill_matrices(matrices, block, batch->lengths.data[i], NULL, 0, size);
+    for (int order = 1; order < MCP_ORDERS; order++) {
+        for (int64_t i = 0; i < block->spectrum_size; i += DOUBLE_LANES) {
+            doubles_t *terms = (doubles_t *)(spectrum + i), rates = *(const doubles_t *)(block->decay_rates + i);
+            *terms = (*terms + (double)(order == 1)) * (rates * (1 / block->fastest_decay));
+        }
+        fill_sized(edge_matrices(block, order), block, spectrum, block->edge_weights, true);
     }
-    for (int order = 0; order < orders_of(batch); order++) {
-        fill_matrices(
-            edge_matrices(block, order), block, batch->edge_length, block->edge_weights, order, size);
+}
+
+/* The edge's branch counts as the last. Exponentials are long chains of dependent steps, so those of several
+ * branches are started together. */
+INLINE void set_matrices(const mcp_block_t *block, const mcp_batch_t *batch, fill_t *fill_sized)
+{
+    static const double no_weights[MCP_MAX_STATES] = {[0 ... MCP_MAX_STATES - 1] = 1};
+    int64_t branches = batch->matrix_count + (batch->edge_left != MCP_NO_EDGE), size = block->spectrum_size;
+    for (int64_t first = 0; first < branches; first += MCP_SPECTRA) {
+        int64_t end = mcp_min(first + MCP_SPECTRA, branches);
+        for (int64_t branch = first; branch < end; branch++) {
+            double length = branch < batch->matrix_count ? batch->lengths.data[branch] : batch->edge_length;
+            for (int64_t i = 0; i < size; i += DOUBLE_LANES) {
+                *(doubles_t *)(block->spectra + (branch - first) * size + i) =
+                    expm1_of_negative(*(const doubles_t *)(block->decay_rates + i) * length);
+            }
+        }
+        for (int64_t branch = first; branch < end; branch++) {
+            double *spectrum = block->spectra + (branch - first) * size;
+            if (branch < batch->matrix_count) {
+                int64_t matrix = batch->matrices.data[branch];
+                fill_sized(mcp_region_at(block->matrices, matrix), block, spectrum, no_weights, false);
+                *(bool *)mcp_region_at(block->even_matrices, matrix) = block->even;
+                continue;
+            }
+            fill_sized(edge_matrices(block, 0), block, spectrum, block->edge_weights, false);
+            if (batch->derivatives) {
+                fill_derivatives(block, spectrum, fill_sized);
+            }
+        }
     }
 }
 

@@ -41,19 +41,52 @@ static void set_decay_rates(mcp_block_t *block, const mcp_model_t *model)
     }
 }
 
+static void store_real(const mcp_block_t *block, void *reals, int64_t index, double value)
+{
+    if (block->kernels->real_size == sizeof(float)) {
+        ((float *)reals)[index] = (float)value;
+    } else {
+        ((double *)reals)[index] = value;
+    }
+}
+
+static void set_edge_weights(mcp_block_t *block, const mcp_model_t *model)
+{
+    double category_weight = (1 - model->invariant) / (double)block->categories;
+    for (int64_t state = 0; state < block->states; state++) {
+        block->edge_weights[state] = model->frequencies.data[state] * category_weight;
+    }
+    for (int64_t code = 0; code < block->set_count; code++) {
+        store_real(block, block->lone_weights, code, sum_over_set(block->edge_weights, block->state_sets[code]));
+    }
+}
+
 static void set_invariant_terms(mcp_block_t *block, const mcp_model_t *model)
 {
     for (int64_t pattern = 0; pattern < block->vectors * block->kernels->lanes; pattern++) {
-        if (block->shared_states[pattern] == 0) {
-            continue;
-        }
-        double term = model->invariant * sum_over_set(model->frequencies.data, block->shared_states[pattern]);
-        if (block->kernels->real_size == sizeof(float)) {
-            ((float *)block->invariant_terms)[pattern] = (float)term;
-        } else {
-            ((double *)block->invariant_terms)[pattern] = term;
+        if (block->shared_states[pattern] != 0) {
+            double chance = sum_over_set(model->frequencies.data, block->shared_states[pattern]);
+            store_real(block, block->invariant_terms, pattern, model->invariant * chance);
         }
     }
+}
+
+/* Equal frequencies and three equal eigenvalues, but for rounding. The fourth is zero. */
+static bool is_even(const mcp_block_t *block, const mcp_model_t *model)
+{
+    if (block->states != 4) {
+        return false;
+    }
+    const double *eigenvalues = model->eigenvalues.data, tolerance = 1e-14;
+    double mean = (eigenvalues[0] + eigenvalues[1] + eigenvalues[2] + eigenvalues[3]) / 3;
+    int equal = 0;
+    for (int state = 0; state < 4; state++) {
+        if (model->frequencies.data[state] != 0.25) {
+            return false;
+        }
+        equal += fabs(eigenvalues[state] - mean) <= tolerance * fabs(mean);
+    }
+    return equal == 3;
 }
 
 int64_t mcp_set_model(mcp_instance_t *self, const mcp_model_t *model)
@@ -68,10 +101,8 @@ int64_t mcp_set_model(mcp_instance_t *self, const mcp_model_t *model)
     }
     set_eigenvectors(block, model);
     set_decay_rates(block, model);
-    double category_weight = (1 - model->invariant) / (double)block->categories;
-    for (int64_t state = 0; state < block->states; state++) {
-        block->edge_weights[state] = model->frequencies.data[state] * category_weight;
-    }
+    set_edge_weights(block, model);
+    block->even = is_even(block, model);
     block->invariant = model->invariant;
     if (block->invariant != 0) {
         set_invariant_terms(block, model);

@@ -24,20 +24,25 @@ INLINE doubles_t add_logarithms(doubles_t sum, vector_t x, vector_t exponent, co
 /* Most patterns occur once. Their mantissas are multiplied, and share one logarithm. */
 static double sum_logarithms(const sites_t *sites, const mcp_stretch_t *stretch)
 {
-    vector_t product = splat(1), exponent = splat(0), lowest = splat(1);
+    mcp_mask_t units = stretch->unit_weights;
+    vector_t product = splat(1), lowest = splat(1);
+    vector_t exponent = splat((real_t)(-SITE_EXPONENT * __builtin_popcountll(units)));
     vector_t invalid = splat(0); /* NaN once any value is not finite */
     doubles_t sum = splat_double(0);
-    FOR_EACH_BIT (vector, stretch->unit_weights) {
+    FOR_EACH_BIT (vector, units) {
         vector_t value = sites->values[0][vector];
         lowest = smaller(lowest, value);
         invalid += value - value;
         product *= mantissa_of(value);
-        exponent += exponent_of(value) + site_exponents(sites, vector) - SITE_EXPONENT;
+        exponent += exponent_of(value);
     }
-    if (stretch->unit_weights != 0) {
+    FOR_EACH_BIT (vector, units & sites->scaled) {
+        exponent += sites->exponents[vector];
+    }
+    if (units != 0) {
         sum = add_logarithms(sum, product + invalid, exponent, NULL);
     }
-    FOR_EACH_BIT (vector, all_vectors(stretch) & ~stretch->unit_weights) {
+    FOR_EACH_BIT (vector, all_vectors(stretch) & ~units) {
         vector_t value = sites->values[0][vector];
         lowest = smaller(lowest, value);
         sum = add_logarithms(

@@ -31,34 +31,45 @@
     for (mcp_mask_t rest_ = (mask), bit; rest_ != 0 && (bit = __builtin_ctzll(rest_), true); \
          rest_ &= rest_ - 1)
 
-/* The kernels are inlined with a constant `states` and `tile` for the common state counts. */
+/* The innermost loops are inlined with a constant `states` and `tile` for the common state counts. */
 typedef struct {
     int states, tile;
 } size_class_t;
 
-typedef enum { FROM_COLUMNS, FROM_CODES, FROM_NOTHING } source_t;
+/* What a matrix is applied to. FROM_EVEN_COLUMNS needs an even matrix. */
+typedef enum { FROM_COLUMNS, FROM_EVEN_COLUMNS, FROM_CODES, FROM_NOTHING } source_t;
 
-/* One category of one stretch. */
+/* Neighbouring categories of one stretch. */
 typedef struct {
     const mcp_block_t *block;
     const mcp_stretch_t *stretch;
-    int64_t category;
-    int64_t first_column;
+    int64_t first_category, categories;
+    int64_t first_column, first_strip;
 } place_t;
 
+/* A partial and its matrix, at the first category of a place. */
 typedef struct {
     const uint8_t *codes; /* NULL unless it is a tip */
     int64_t set_count;
     const vector_t *values, *exponents;
-    mcp_mask_t stored, scaled;
+    const mcp_strip_t *strips;
+    mcp_mask_t stored;
     const real_t *matrix;
-    int64_t width;
 } input_t;
 
 typedef struct {
     vector_t *values, *exponents;
-    mcp_strip_t *strip;
+    mcp_strip_t *strips;
 } output_t;
+
+/* What the innermost loops need of an input, in one category. */
+typedef struct {
+    const uint8_t *codes;
+    int64_t set_count;
+    const vector_t *values;
+    const real_t *matrix;
+    int64_t width;
+} operand_t;
 
 INLINE bool has_bit(mcp_mask_t mask, uint64_t bit)
 {
@@ -70,50 +81,80 @@ INLINE mcp_mask_t all_vectors(const mcp_stretch_t *stretch)
     return UINT64_MAX >> (MCP_STRETCH_VECTORS - stretch->vectors);
 }
 
-INLINE place_t place_of(const mcp_stretch_t *stretch, int64_t category)
+INLINE place_t place_of(const mcp_stretch_t *stretch, int64_t first_category, int64_t most_categories)
 {
     const mcp_block_t *block = stretch->block;
-    int64_t first_column = stretch->first_vector * block->categories + category * stretch->vectors;
-    return (place_t){block, stretch, category, first_column};
+    return (place_t){
+        .block = block,
+        .stretch = stretch,
+        .first_category = first_category,
+        .categories = mcp_min(most_categories, block->categories - first_category),
+        .first_column = stretch->first_vector * block->categories + first_category * stretch->vectors,
+        .first_strip = stretch->index * block->categories + first_category,
+    };
 }
 
-INLINE output_t output_at(const place_t *place, int64_t partial, size_class_t size)
+INLINE output_t output_at(const place_t *place, int64_t partial)
 {
     const mcp_block_t *block = place->block;
     int64_t buffer = partial - block->tips;
     return (output_t){
-        .values = (vector_t *)mcp_region_at(block->values, buffer) + place->first_column * size.states,
+        .values = (vector_t *)mcp_region_at(block->values, buffer) + place->first_column * block->states,
         .exponents = (vector_t *)mcp_region_at(block->exponents, buffer) + place->first_column,
-        .strip = (mcp_strip_t *)mcp_region_at(block->strips, buffer) +
-                 place->stretch->index * block->categories + place->category,
+        .strips = (mcp_strip_t *)mcp_region_at(block->strips, buffer) + place->first_strip,
     };
 }
 
 /* `matrices` has one matrix for each category. */
-INLINE input_t input_at(const place_t *place, int64_t partial, const real_t *matrices, size_class_t size)
+INLINE input_t input_at(const place_t *place, int64_t partial, const real_t *matrices)
 {
+    static const mcp_strip_t unscaled[MCP_GROUP];
     const mcp_block_t *block = place->block;
-    input_t input = {
-        .matrix = matrices + place->category * size.states * block->width, .width = block->width};
+    const real_t *matrix = matrices + place->first_category * block->states * block->width;
     if (partial < block->tips) {
         const mcp_tip_strip_t *strip = &block->tip_strips[place->stretch->index * block->tips + partial];
-        input.codes = block->codes + (partial * block->vectors + place->stretch->first_vector) * LANES;
-        input.set_count = strip->set_count;
-        input.stored = strip->stored;
-    } else {
-        output_t buffer = output_at(place, partial, size);
-        input.values = buffer.values;
-        input.exponents = buffer.exponents;
-        input.stored = buffer.strip->stored;
-        input.scaled = buffer.strip->scaled;
+        const uint8_t *codes = block->codes + (partial * block->vectors + place->stretch->first_vector) * LANES;
+        return (input_t){codes, strip->set_count, NULL, NULL, unscaled, strip->stored, matrix};
     }
-    return input;
+    output_t buffer = output_at(place, partial);
+    return (input_t){NULL, 0, buffer.values, buffer.exponents, buffer.strips, buffer.strips->stored, matrix};
 }
 
-INLINE vector_t exponents_at(const input_t *input, uint64_t vector)
+INLINE operand_t operand_of(const place_t *place, const input_t *input)
 {
-    static const vector_t unscaled = {0};
-    return *(has_bit(input->scaled, vector) ? &input->exponents[vector] : &unscaled);
+    return (operand_t){input->codes, input->set_count, input->values, input->matrix, place->block->width};
+}
+
+INLINE void next_category(operand_t *operand, source_t source, int64_t vectors, size_class_t size)
+{
+    operand->matrix += size.states * operand->width;
+    if (source == FROM_COLUMNS || source == FROM_EVEN_COLUMNS) {
+        operand->values += vectors * size.states;
+    }
+}
+
+INLINE vector_t exponents_or_zero(const vector_t *exponents, mcp_mask_t scaled, uint64_t vector)
+{
+    static const vector_t zero = {0};
+    return *(has_bit(scaled, vector) ? &exponents[vector] : &zero);
+}
+
+/* Sets the exponents of the product of two inputs in one category, and returns the columns that have any. */
+INLINE mcp_mask_t add_exponents(vector_t *restrict sums, const place_t *place, const input_t *left,
+    const input_t *right, int64_t category)
+{
+    mcp_mask_t in_left = left->strips[category].scaled, in_right = right->strips[category].scaled;
+    uint64_t first = (uint64_t)(category * place->stretch->vectors);
+    FOR_EACH_BIT (vector, in_left & ~in_right) {
+        sums[vector] = left->exponents[first + vector];
+    }
+    FOR_EACH_BIT (vector, in_right & ~in_left) {
+        sums[vector] = right->exponents[first + vector];
+    }
+    FOR_EACH_BIT (vector, in_left & in_right) {
+        sums[vector] = left->exponents[first + vector] + right->exponents[first + vector];
+    }
+    return in_left | in_right;
 }
 
 /* A last tile that overhangs the matrix repeats the last row. */
@@ -124,7 +165,7 @@ INLINE int row_in_tile(int first, int i, size_class_t size)
 
 /* One tile of the matrix times the input's column, on the scale of ROOT. */
 INLINE void transform(
-    vector_t *out, const input_t *input, source_t source, uint64_t vector, int first, size_class_t size)
+    vector_t *out, const operand_t *input, source_t source, uint64_t vector, int first, size_class_t size)
 {
     const real_t *rows[LARGEST_TILE];
     UNROLLED
@@ -134,6 +175,13 @@ INLINE void transform(
     }
     if (source == FROM_CODES) {
         look_up(out, rows, size.tile, input->codes + vector * LANES, input->set_count, ONE);
+    } else if (source == FROM_EVEN_COLUMNS) {
+        const vector_t *column = input->values + vector * 4;
+        vector_t spread = rows[0][1] * ((column[0] + column[1]) + (column[2] + column[3]));
+        UNROLLED
+        for (int i = 0; i < 4; i++) {
+            out[i] = (rows[0][0] - rows[0][1]) * column[i] + spread;
+        }
     } else if (source == FROM_COLUMNS) {
         const vector_t *column = input->values + vector * (uint64_t)size.states;
         UNROLLED
@@ -160,10 +208,14 @@ INLINE vector_t largest_entry(const vector_t *column, int states)
     return largest;
 }
 
-/* The exponent of x * 2^exponent. */
+/* The exponent of x * 2^exponent. For zero it is at most NO_EXPONENT. */
 INLINE vector_t magnitude(vector_t x, vector_t exponent)
 {
+#if AVX512
+    return exponent_of(x) + exponent;
+#else
     return CHOOSE(x < SMALLEST_NORMAL, splat(NO_EXPONENT), exponent_of(x) + exponent);
+#endif
 }
 
 /* Brings each lane's largest entry just under ONE, and returns what to add to the exponents. */

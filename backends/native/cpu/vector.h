@@ -120,7 +120,7 @@ INLINE bool any_below(vector_t values, real_t limit)
 #endif
 }
 
-/* floor(log2(x)) for a positive normal x. */
+/* floor(log2(x)) for a positive normal x. With AVX-512, zero gives -inf. */
 INLINE vector_t exponent_of(vector_t x)
 {
 #if AVX512
