@@ -19,6 +19,11 @@ class BuildLibrary(build_ext):
     def build_extension(self, extension: Extension) -> None:
         library = Path(self.get_ext_fullpath(extension.name))
         library.unlink(missing_ok=True)
+        in_checkout = Path("backends/native", library.name)
+        if self.editable_mode and compiler["is_current"](in_checkout):
+            self.mkpath(str(library.parent))
+            self.copy_file(str(in_checkout), str(library))
+            return
         try:
             compiler["build_library"](library)
         except compiler["BuildError"] as error:

@@ -46,14 +46,19 @@ def is_current(library: Path) -> bool:
 
 def build_library(destination: Path) -> None:
     """Compile every vector path of the compiler's target, whatever this processor can run."""
-    compiler = [*find_compiler(), "-O2", *shlex.split(os.environ.get("CFLAGS", "")), *_FLAGS]
+    compiler = [*find_compiler(), "-O2", *_user_flags("CFLAGS"), *_FLAGS]
     with tempfile.TemporaryDirectory() as folder:
         objects = {str(Path(folder, f"{name}.o")): unit for name, unit in _units(compiler).items()}
         commands = [[*compiler, *unit, "-c", "-o", path] for path, unit in objects.items()]
         with ThreadPoolExecutor(min(os.cpu_count() or 1, 6)) as pool:
             list(pool.map(_run, commands))
         destination.parent.mkdir(parents=True, exist_ok=True)
-        _run([*compiler, "-shared", *objects, "-lm", "-o", str(destination)])
+        linker = [*find_compiler(), *_user_flags("LDFLAGS"), "-shared", "-pthread"]
+        _run([*linker, *objects, "-lm", "-o", str(destination)])
+
+
+def _user_flags(variable: str) -> list[str]:
+    return shlex.split(os.environ.get(variable, ""))
 
 
 def _units(compiler: list[str]) -> dict[str, list[str]]:

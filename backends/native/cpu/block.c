@@ -32,7 +32,7 @@ void mcp_block_plan(
         .categories = data->categories,
         .vectors = vectors,
         .width = (int64_t)mcp_round_up((size_t)data->set_count, double_lanes),
-.spectrum_size = (int64_t)mcp_round_up((size_t)(data->categories * data->states), double_lanes),
+        .spectrum_size = (int64_t)mcp_round_up((size_t)(data->categories * data->states), double_lanes),
         .pooled = data->pooled != 0,
         .stretch_count = (vectors + longest - 1) / longest,
         .set_count = data->set_count,

@@ -25,11 +25,11 @@ typedef struct {
     join_t *columns, *columns_to_codes;
 } joins_t;
 
-#define DEFINE_JOIN(name, right_source, size) \
+#define DEFINE_JOIN(name, right_source, size)                                                       \
     static void name(sites_t *restrict terms, int order, const place_t *place, const input_t *left, \
-        const input_t *right, mcp_mask_t mask) \
-    { \
-        join(terms, order, place, left, right, right_source, mask, size(place->block)); \
+        const input_t *right, mcp_mask_t mask)                                                      \
+    {                                                                                               \
+        join(terms, order, place, left, right, right_source, mask, size(place->block));             \
     }
 
 INLINE vector_t join_column(
@@ -67,7 +67,8 @@ INLINE void join(sites_t *restrict terms, int order, const place_t *place, const
 }
 
 /* With two tips there are only two taxa, so speed is no concern. */
-static void join_tips(sites_t *terms, int order, const place_t *place, const input_t *left, const input_t *right)
+static void join_tips(
+    sites_t *terms, int order, const place_t *place, const input_t *left, const input_t *right)
 {
     const mcp_block_t *block = place->block;
     for (int64_t category = 0; category < place->categories; category++) {
@@ -130,7 +131,8 @@ INLINE void join_strips(sites_t *terms, int order, const place_t *place, const i
 }
 
 /* Sets a term for each category of the place. */
-INLINE void evaluate_edge(sites_t *terms, const place_t *place, const mcp_batch_t *batch, const joins_t *joins)
+INLINE void evaluate_edge(
+    sites_t *terms, const place_t *place, const mcp_batch_t *batch, const joins_t *joins)
 {
     bool swap = batch->edge_left < place->block->tips && batch->edge_right >= place->block->tips;
     const real_t *matrices = edge_matrices(place->block, 0);

@@ -7,7 +7,8 @@
  *            before it moves on, so what an operation writes is still in the first-level cache when the
  *            next reads it. Stretches depend on the data alone, and are the unit that threads share out.
  *   strip    One category of one stretch of one partial.
- *   even     A 4-state matrix is even if all changes are equally likely. It then takes 8 steps to apply, not 16.
+ *   even     A 4-state matrix is even if all changes are equally likely. It then takes 8 steps to apply,
+ * not 16.
  *
  * A column whose tips all lack data equals 1, and is neither stored nor read. A column that comes near
  * underflow is rescaled by a power of two in each lane; only then does it have stored exponents. */
@@ -77,12 +78,12 @@ struct mcp_block {
     int64_t stretch_count;
     mcp_stretch_t *stretches;
 
-    mcp_region_t values;    /* [stretch][category][vector][state] */
-    mcp_region_t exponents; /* [stretch][category][vector] */
-    mcp_region_t strips;    /* [stretch][category] */
-    mcp_region_t matrices;  /* [category][state][width] */
+    mcp_region_t values;        /* [stretch][category][vector][state] */
+    mcp_region_t exponents;     /* [stretch][category][vector] */
+    mcp_region_t strips;        /* [stretch][category] */
+    mcp_region_t matrices;      /* [category][state][width] */
     mcp_region_t even_matrices; /* a bool for each */
-    void *edge_matrices;    /* [order][category][state][width] */
+    void *edge_matrices;        /* [order][category][state][width] */
 
     char *arrays; /* the allocation that holds all the block's own arrays */
     int64_t set_count;
@@ -96,9 +97,9 @@ struct mcp_block {
     double invariant;
     void *invariant_terms; /* for each pattern, what invariant sites add to its likelihood */
     double *edge_weights;  /* [state]: its frequency times the chance of one category */
-    void *lone_weights; /* [width]: the edge weights summed over each set */
+    void *lone_weights;    /* [width]: the edge weights summed over each set */
     int64_t spectrum_size; /* categories times states, padded to whole vectors */
-    double *spectra; /* [MCP_SPECTRA][spectrum_size], for scratch */
+    double *spectra;       /* [MCP_SPECTRA][spectrum_size], for scratch */
     double *decay_rates;   /* [category][state]: eigenvalue times rate */
     double fastest_decay;
     double *eigenvectors; /* [state][state] */

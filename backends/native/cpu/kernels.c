@@ -10,16 +10,16 @@ typedef struct {
     joins_t joins;
 } loops_t;
 
-#define DEFINE_LOOPS(name, size) \
-    DEFINE_FILL(name##_fill, size) \
-    DEFINE_PRODUCT(name##_columns, FROM_COLUMNS, FROM_COLUMNS, size) \
-    DEFINE_PRODUCT(name##_columns_by_codes, FROM_COLUMNS, FROM_CODES, size) \
-    DEFINE_PRODUCT(name##_codes, FROM_CODES, FROM_CODES, size) \
-    DEFINE_PRODUCT(name##_columns_alone, FROM_COLUMNS, FROM_NOTHING, size) \
-    DEFINE_PRODUCT(name##_codes_alone, FROM_CODES, FROM_NOTHING, size) \
-    DEFINE_JOIN(name##_join, FROM_COLUMNS, size) \
-    DEFINE_JOIN(name##_join_codes, FROM_CODES, size) \
-    static const loops_t name = {name##_fill, \
+#define DEFINE_LOOPS(name, size)                                                                           \
+    DEFINE_FILL(name##_fill, size)                                                                         \
+    DEFINE_PRODUCT(name##_columns, FROM_COLUMNS, FROM_COLUMNS, size)                                       \
+    DEFINE_PRODUCT(name##_columns_by_codes, FROM_COLUMNS, FROM_CODES, size)                                \
+    DEFINE_PRODUCT(name##_codes, FROM_CODES, FROM_CODES, size)                                             \
+    DEFINE_PRODUCT(name##_columns_alone, FROM_COLUMNS, FROM_NOTHING, size)                                 \
+    DEFINE_PRODUCT(name##_codes_alone, FROM_CODES, FROM_NOTHING, size)                                     \
+    DEFINE_JOIN(name##_join, FROM_COLUMNS, size)                                                           \
+    DEFINE_JOIN(name##_join_codes, FROM_CODES, size)                                                       \
+    static const loops_t name = {name##_fill,                                                              \
         {name##_columns, name##_columns_by_codes, name##_codes, name##_columns_alone, name##_codes_alone}, \
         {name##_join, name##_join_codes}}
 
@@ -43,7 +43,10 @@ static const loops_t even = {dna_fill,
 
 static const loops_t *loops_for(const mcp_block_t *block)
 {
-    return block->states == 4 ? &dna : block->states == 20 ? &protein : block->states == 2 ? &binary : &general;
+    return block->states == 4    ? &dna
+           : block->states == 20 ? &protein
+           : block->states == 2  ? &binary
+                                 : &general;
 }
 
 static void set_block_matrices(const mcp_block_t *block, const mcp_batch_t *batch)
@@ -62,7 +65,8 @@ static void run_operations(const place_t *place, const mcp_batch_t *batch, const
 {
     for (int64_t i = 0; i < batch->operation_count; i++) {
         const mcp_operation_t *operation = &batch->operations[i];
-        combine(place, operation, has_even_matrices(place->block, operation) ? &even.products : &loops->products);
+        combine(
+            place, operation, has_even_matrices(place->block, operation) ? &even.products : &loops->products);
     }
 }
 

@@ -10,16 +10,16 @@
 typedef void fill_t(real_t *restrict matrices, const mcp_block_t *block, const double *spectrum,
     const double *weights, bool derivative);
 
-#define DEFINE_FILL(name, size) \
+#define DEFINE_FILL(name, size)                                                                   \
     static void name(real_t *restrict matrices, const mcp_block_t *block, const double *spectrum, \
-        const double *weights, bool derivative) \
-    { \
-        fill(matrices, block, spectrum, weights, derivative, size(block)); \
+        const double *weights, bool derivative)                                                   \
+    {                                                                                             \
+        fill(matrices, block, spectrum, weights, derivative, size(block));                        \
     }
 
 /* One tile of rows, by one vector of columns, of V diag(spectrum) V^-1 times the state sets. */
-INLINE void expand_spectrum(
-    doubles_t *sums, const mcp_block_t *block, const double *spectrum, int first, int64_t start, size_class_t size)
+INLINE void expand_spectrum(doubles_t *sums, const mcp_block_t *block, const double *spectrum, int first,
+    int64_t start, size_class_t size)
 {
     UNROLLED
     for (int i = 0; i < size.tile; i++) {
@@ -72,7 +72,8 @@ static void fill_derivatives(const mcp_block_t *block, double *spectrum, fill_t 
 {
     for (int order = 1; order < MCP_ORDERS; order++) {
         for (int64_t i = 0; i < block->spectrum_size; i += DOUBLE_LANES) {
-            doubles_t *terms = (doubles_t *)(spectrum + i), rates = *(const doubles_t *)(block->decay_rates + i);
+            doubles_t *terms = (doubles_t *)(spectrum + i),
+                      rates = *(const doubles_t *)(block->decay_rates + i);
             *terms = (*terms + (double)(order == 1)) * (rates * (1 / block->fastest_decay));
         }
         fill_sized(edge_matrices(block, order), block, spectrum, block->edge_weights, true);

@@ -57,7 +57,8 @@ static void set_edge_weights(mcp_block_t *block, const mcp_model_t *model)
         block->edge_weights[state] = model->frequencies.data[state] * category_weight;
     }
     for (int64_t code = 0; code < block->set_count; code++) {
-        store_real(block, block->lone_weights, code, sum_over_set(block->edge_weights, block->state_sets[code]));
+        store_real(
+            block, block->lone_weights, code, sum_over_set(block->edge_weights, block->state_sets[code]));
     }
 }
 

@@ -30,10 +30,10 @@ INLINE vector_t multiply_column(vector_t *restrict column, const operand_t *left
     return largest;
 }
 
-#define DEFINE_PRODUCT(name, left_source, right_source, size) \
-    static void name(vector_t *restrict values, mcp_mask_t *restrict low, const place_t *place, \
-        const input_t *left, const input_t *right, mcp_mask_t mask) \
-    { \
+#define DEFINE_PRODUCT(name, left_source, right_source, size)                                           \
+    static void name(vector_t *restrict values, mcp_mask_t *restrict low, const place_t *place,         \
+        const input_t *left, const input_t *right, mcp_mask_t mask)                                     \
+    {                                                                                                   \
         multiply(values, low, place, left, left_source, right, right_source, mask, size(place->block)); \
     }
 

@@ -113,7 +113,8 @@ INLINE input_t input_at(const place_t *place, int64_t partial, const real_t *mat
     const real_t *matrix = matrices + place->first_category * block->states * block->width;
     if (partial < block->tips) {
         const mcp_tip_strip_t *strip = &block->tip_strips[place->stretch->index * block->tips + partial];
-        const uint8_t *codes = block->codes + (partial * block->vectors + place->stretch->first_vector) * LANES;
+        const uint8_t *codes =
+            block->codes + (partial * block->vectors + place->stretch->first_vector) * LANES;
         return (input_t){codes, strip->set_count, NULL, NULL, unscaled, strip->stored, matrix};
     }
     output_t buffer = output_at(place, partial);

@@ -6,7 +6,8 @@
 
 #include "strips.h"
 
-INLINE void transform_column(vector_t *column, const place_t *place, const input_t *input, uint64_t vector, size_class_t size)
+INLINE void transform_column(
+    vector_t *column, const place_t *place, const input_t *input, uint64_t vector, size_class_t size)
 {
     operand_t operand = operand_of(place, input);
     int first = 0;
@@ -36,7 +37,8 @@ INLINE void add_source(
         vector_t term[MCP_MAX_STATES], *total = output->values + vector * (uint64_t)size.states;
         transform_column(term, place, input, vector, size);
         vector_t old = output->exponents[vector];
-        vector_t added = exponents_or_zero(input->exponents, input->strips->scaled, vector) + (real_t)(weight_exponent + ROOT_EXPONENT);
+        vector_t added = exponents_or_zero(input->exponents, input->strips->scaled, vector) +
+                         (real_t)(weight_exponent + ROOT_EXPONENT);
         vector_t largest = larger(magnitude(largest_entry(total, size.states), old),
             magnitude(largest_entry(term, size.states) * factor, added));
         /* Both are brought under ONE / 2. */
