@@ -18,13 +18,19 @@ def choose_burnin(posterior: Posterior, fraction: float | None = None) -> tuple[
     """The first sample to keep in each run: after `fraction` of them, if that is given.
 
     Otherwise at least a quarter go, and all that were drawn before the proposals settled. More go if that
-    makes the mean log likelihood or tree length of the rest more precise.
+    makes the mean log likelihood or tree length of the rest more precise. Another program's runs lose just
+    the quarter, as in MrBayes, so that the results can be compared.
     """
     for number, run in enumerate(posterior.runs, 1):
         if not len(run.samples.generation):
             raise InputError(f"run {number} has no samples yet", "Let it run for longer.")
-    if fraction is None:
-        return tuple(_first_to_keep(run, posterior.columns) for run in posterior.runs)
+    if fraction is None and "program" not in posterior.settings:
+        least = posterior.settings.get("burnin_fraction") or 0
+        return tuple(
+            max(_first_to_keep(run, posterior.columns), int(least * len(run.samples.generation)))
+            for run in posterior.runs
+        )
+    fraction = _FRACTIONS[0] if fraction is None else fraction
     if not 0 <= fraction < 1:
         raise InputError(
             f"the burn-in is {fraction:g}, but it must be a fraction from 0 to below 1",

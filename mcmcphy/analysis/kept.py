@@ -13,6 +13,15 @@ from mcmcphy.store.records import Posterior
 from mcmcphy.tree.splits import SplitIndex, index_splits
 
 
+def node_ages(parent: Ints2, length: Singles2) -> Singles2:
+    """[tree, node]: time before the youngest tip."""
+    trees = np.arange(len(parent))
+    depth = np.zeros(parent.shape[::-1])
+    for node in range(len(depth) - 2, -1, -1):
+        depth[node] = depth[parent[:, node], trees] + length[:, node]
+    return np.subtract(depth.max(axis=0), depth, out=depth).T.astype(np.float32, order="C")
+
+
 class Kept:
     def __init__(self, posterior: Posterior, burnin: float | None = None) -> None:
         self.posterior = posterior
@@ -21,6 +30,11 @@ class Kept:
         self.sizes = np.array([len(run.samples.generation) for run in posterior.runs]) - self.burnin
         self.count = int(self.sizes.sum())
         self.runs = [slice(start, end) for start, end in pairwise([0, *np.cumsum(self.sizes).tolist()])]
+
+    def describe(self) -> str:
+        runs = "1 run" if len(self.runs) == 1 else f"{len(self.runs)} runs"
+        share = sum(self.burnin) / (sum(self.burnin) + self.count)
+        return f"{len(self.taxa):,} taxa, {runs}, {self.count:,} samples after a burn-in of {share:.0%}."
 
     def _pooled(self, field: str) -> np.ndarray:
         runs = zip(self.posterior.runs, self.burnin, strict=True)
@@ -44,12 +58,7 @@ class Kept:
 
     @cached_property
     def age(self) -> Singles2:
-        """[tree, node]: time before the youngest tip."""
-        trees = np.arange(self.count)
-        depth = np.zeros(self.parent.shape[::-1])
-        for node in range(len(depth) - 2, -1, -1):
-            depth[node] = depth[self.parent[:, node], trees] + self.length[:, node]
-        return np.subtract(depth.max(axis=0), depth, out=depth).T.astype(np.float32)
+        return node_ages(self.parent, self.length)
 
     @cached_property
     def index(self) -> SplitIndex:

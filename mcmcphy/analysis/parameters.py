@@ -2,12 +2,16 @@
 
 from __future__ import annotations
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
 from mcmcphy.analysis.estimators import bulk_ess_and_rhat, shortest_interval
 from mcmcphy.analysis.kept import Kept
+from mcmcphy.analysis.plain import number
+
+HEADER = ("parameter", "mean", "sd", "median", "95% HPD from", "to", "ESS", "R-hat")
 
 
 class ParameterRow(NamedTuple):
@@ -21,6 +25,13 @@ class ParameterRow(NamedTuple):
     hpd_upper: float
     ess: float
     rhat: float
+
+    def cells(self) -> list[str]:
+        """For people, under `HEADER`."""
+        mixing = ["-", "-"] if math.isnan(self.ess) else [f"{self.ess:,.0f}", f"{self.rhat:.3f}"]
+        digits = 7 if abs(self.mean) > 1000 else 4
+        location = [number(value, digits) for value in (self.median, self.hpd_lower, self.hpd_upper)]
+        return [self.name, number(self.mean, digits), number(self.sd, 3), *location, *mixing]
 
 
 def tabulate_parameters(kept: Kept) -> list[ParameterRow]:

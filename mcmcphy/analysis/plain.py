@@ -42,9 +42,9 @@ def aligned(header: Sequence[str], rows: Iterable[Sequence[str]]) -> list[str]:
     ]
 
 
-def tab_separated(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> str:
+def tab_separated(rows: Iterable[Sequence[Any]]) -> str:
     text = io.StringIO()
-    csv.writer(text, "excel-tab", lineterminator="\n").writerows(map(_cell, row) for row in [header, *rows])
+    csv.writer(text, "excel-tab", lineterminator="\n").writerows(map(_cell, row) for row in rows)
     return text.getvalue()
 
 

@@ -1,0 +1,47 @@
+"""Writing results without harm to what is already there."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Iterable
+from pathlib import Path
+
+from mcmcphy.errors import InputError
+
+MARK = "Written by mcmcphy"
+NEXUS_START = f"#NEXUS\n[{MARK}]\n"
+_MARK_WITHIN = 400
+
+
+def write_whole(path: Path, pieces: Iterable[str]) -> Path:
+    """The file is either as it was, or complete."""
+    partial = path.with_name(f".{path.name}.{os.getpid()}.part")
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        with partial.open("w", encoding="utf-8", newline="\n") as file:
+            file.writelines(pieces)
+        partial.replace(path)
+    except OSError as error:
+        raise InputError(
+            f"the file cannot be written ({error.strerror})", "Choose another with -o.", path
+        ) from None
+    finally:
+        if os.path.lexists(partial):
+            partial.unlink()
+    return path
+
+
+def refuse_others_files(marked: Path, *companions: Path) -> None:
+    """Ours may be replaced, for they can be made again. Companions have no room for a mark of their own."""
+    if marked.is_file():
+        with marked.open("rb") as file:
+            if MARK.encode() in file.read(_MARK_WITHIN):
+                return
+    for path in (marked, *companions):
+        if path.exists():
+            cause = "this file exists, and was not written by mcmcphy"
+            raise InputError(cause, "Choose another name with -o, or replace it with --force.", path)
+
+
+def with_ending(prefix: Path, ending: str) -> Path:
+    return Path(f"{prefix}.{ending}")
