@@ -28,6 +28,11 @@ def mean_error(draws: Floats3) -> Floats:
     return np.where(variance > 0, np.sqrt(variance / _effective_size(halves)), 0.0)
 
 
+def effective_size(draws: Floats3) -> Floats:
+    """Of each variable's mean. nan for a constant."""
+    return _effective_size(_halves(draws)) if draws.shape[2] >= FEWEST_DRAWS else np.full(len(draws), np.nan)
+
+
 def bulk_ess_and_rhat(draws: Floats3) -> tuple[Floats, Floats]:
     """The rank-normalised effective sample size and R-hat of each variable. nan for a constant."""
     if draws.shape[2] < FEWEST_DRAWS:

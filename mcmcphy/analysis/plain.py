@@ -55,3 +55,8 @@ def _cell(value: Any) -> Any:
     if isinstance(value, float):
         return f"{value:.8g}" if math.isfinite(value) else "NA"
     return "NA" if value is None else value
+
+
+def printable(text: str) -> str:
+    """With control characters spelt out, so that a name cannot steer a terminal or break an SVG file."""
+    return "".join(char if char.isprintable() or char == "\n" else repr(char)[1:-1] for char in text)

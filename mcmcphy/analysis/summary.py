@@ -12,7 +12,7 @@ import numpy as np
 from mcmcphy.analysis.files import NEXUS_START, refuse_others_files, with_ending, write_whole
 from mcmcphy.analysis.kept import Kept
 from mcmcphy.analysis.parameters import HEADER, ParameterRow
-from mcmcphy.analysis.plain import aligned, plain, tab_separated
+from mcmcphy.analysis.plain import aligned, plain, printable, tab_separated
 from mcmcphy.analysis.split_files import split_file_lines
 from mcmcphy.analysis.summary_trees import SummaryTree, TreeMaker, consensus_splits, usual_threshold
 from mcmcphy.analysis.topologies import Topologies
@@ -94,13 +94,13 @@ class Summary:
             kept.describe(),
             f"{len(topologies.count):,} topologies; the most frequent has {topologies.probability[0]:.3g}. "
             f"Credible sets: {sets}.",
-            f"The consensus at {self._threshold:.0%} has {resolved} of {kept.index.ids.shape[1]} inner branches.",
+            f"The {self._threshold:.0%} consensus has {resolved} of {kept.index.ids.shape[1]} inner branches.",
         ]
         if tree.splits_outgroup:
             lines.append(
-                "No branch of it holds just the outgroup, so the root is on the nearest that holds it all."
+                "The outgroup is not a clade in it, so it is rooted on the smallest group that holds it."
             )
-        return "\n".join([*lines, "", *(aligned(HEADER, rows) if rows else []), "", *self._verdict.lines()])
+        return printable("\n".join([*lines, "", *aligned(HEADER, rows), "", *self._verdict.lines()]))
 
     def _credible_sets(self) -> dict[str, int]:
         return {str(percent): self._topologies.credible_size(percent / 100) for percent in _CREDIBLE_PERCENTS}
@@ -129,7 +129,8 @@ class Summary:
         shares = zip(topologies.probability, np.cumsum(topologies.probability), trees, strict=True)
         rooting = "[&R] " if kept.rooted else ""
         for rank, (share, total, tree) in enumerate(shares, 1):
-            yield f"   tree tree_{rank} [p = {share:.3f}, P = {total:.3f}] = {rooting}[&W {share:.8f}] {tree}\n"
+            name = f"tree_{rank} [p = {share:.3f}, P = {total:.3f}]"
+            yield f"   tree {name} = {rooting}[&W {share:.8f}] {tree}\n"
         yield "end;\n"
 
     def _topology_table(self) -> str:

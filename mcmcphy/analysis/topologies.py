@@ -53,7 +53,7 @@ class Topologies:
         return count_trees(len(kept.taxa), kept.parent[self.example], rule, weights=self.count.astype(float))
 
     def ccd_map(self) -> Longs:
-        """The splits of the best tree by conditional clade probabilities, which may never have been sampled."""
+        """The splits of the best tree by conditional clade probabilities. It need not have been sampled."""
         tree, _ = most_probable_tree(self._clade_graph)
         keys = split_keys(tree.parent[None], tree.tips, self._kept.rooted)[0, tree.tips : -1]
         return np.flatnonzero(np.isin(self._kept.index.key, keys))

@@ -18,7 +18,7 @@ from mcmcphy.analysis.checks import (
 )
 from mcmcphy.analysis.kept import Kept
 from mcmcphy.analysis.parameters import ParameterRow, tabulate_parameters
-from mcmcphy.analysis.plain import number, plain
+from mcmcphy.analysis.plain import number, plain, printable
 from mcmcphy.analysis.split_table import SplitTable, asdsf, tabulate_splits
 from mcmcphy.store.records import Posterior
 
@@ -53,7 +53,7 @@ class Verdict:
         for check in self.checks:
             mark = "ok  " if check.passed else "FAIL"
             lines.append(f"  {mark}  {check.name}: {number(check.value)} ({check.limit})")
-            lines += [f"          {fault}" for fault in check.faults]
+            lines += [f"          {printable(fault)}" for fault in check.faults]
         lines += [f"Note: {note}" for note in self.notes]
         return [*lines, f"Next: {self.next_command}"] if self.next_command else lines
 

@@ -44,15 +44,20 @@ class SplitIndex:
 
     def topologies(self) -> Longs:
         """A 64-bit key for each tree, shared by the trees with its topology."""
-        # Split keys are linear in their taxa, so they are scrambled before they are added.
-        scrambled = self.key.view(np.uint64)
-        for _ in range(2):
-            scrambled = (scrambled ^ (scrambled >> np.uint64(32))) * _SCRAMBLER
-        totals = np.zeros(len(self.ids), np.uint64)
+        terms = topology_terms(self.key)
+        totals = np.zeros(len(self.ids), np.int64)
         for start in range(0, len(totals), _TREES_AT_ONCE):
             rows = slice(start, start + _TREES_AT_ONCE)
-            totals[rows] = scrambled[self.ids[rows]].sum(axis=1)
-        return totals.view(np.int64)
+            totals[rows] = terms[self.ids[rows]].sum(axis=1)
+        return totals
+
+
+def topology_terms(keys: Longs) -> Longs:
+    """What each split adds to the key of a topology. Split keys are linear in their taxa; these are not."""
+    scrambled = keys.view(np.uint64)
+    for _ in range(2):
+        scrambled = (scrambled ^ (scrambled >> np.uint64(32))) * _SCRAMBLER
+    return scrambled.view(np.int64)
 
 
 def split_keys(parent: Ints2, tips: int, rooted: bool) -> Longs2:
