@@ -13,13 +13,13 @@ NEXUS_START = f"#NEXUS\n[{MARK}]\n"
 _MARK_WITHIN = 400
 
 
-def write_whole(path: Path, pieces: Iterable[str]) -> Path:
+def write_whole(path: Path, pieces: Iterable[str | bytes]) -> Path:
     """The file is either as it was, or complete."""
     partial = path.with_name(f".{path.name}.{os.getpid()}.part")
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
-        with partial.open("w", encoding="utf-8", newline="\n") as file:
-            file.writelines(pieces)
+        with partial.open("wb") as file:
+            file.writelines(piece.encode() if isinstance(piece, str) else piece for piece in pieces)
         partial.replace(path)
     except OSError as error:
         raise InputError(

@@ -39,7 +39,7 @@ class RoundTrips(NamedTuple):
 
 
 def ideal_visits(probability: Floats) -> Floats:
-    """Independent trees keep a split for 1 / (1 - p) draws, then lack it for 1 / p: a cycle of 1 / p(1 - p)."""
+    """Independent trees keep a split for 1 / (1 - p) draws and lack it for 1 / p: 1 / p(1 - p) in all."""
     return probability * (1 - probability)
 
 

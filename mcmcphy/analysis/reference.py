@@ -19,6 +19,7 @@ from mcmcphy.store.records import Samples
 from mcmcphy.tree.splits import index_splits, keys_of, split_keys
 
 _CHECKPOINTS = 500
+_RAREST = 0.001
 _ERROR_FROM_START, _ERROR_AFTER_BURNIN, _DEVIATION = 0.02, 0.01, 0.05
 _SAME_ANALYSIS = "Give a reference for the same taxa and the same kind of tree."
 
@@ -45,7 +46,7 @@ def read_reference(path: FilePath, kept: Kept) -> Reference:
     source = read_source(path)
     if is_split_file(source.text):
         taxa, rooted, members, probability = parse_split_file(source.text, path)
-        return reference_of(kept, taxa, rooted, members, probability, path)
+        return _reordered(kept, taxa, rooted, members, probability, path)
     found = parse_trees(source, kept.taxa)
     first = len(found.trees) // 4 if None in found.weights else 0
     weights = np.array([1.0 if weight is None else weight for weight in found.weights[first:]])
@@ -60,7 +61,15 @@ def read_reference(path: FilePath, kept: Kept) -> Reference:
     return Reference(key, np.bincount(inverse, shares).clip(max=1))
 
 
-def reference_of(
+def reference_from_run(other: Kept, kept: Kept, path: FilePath) -> Reference:
+    if (other.taxa, other.rooted) == (kept.taxa, kept.rooted):
+        return Reference(other.index.key, other.split_probability)
+    splits = np.flatnonzero(other.split_probability >= _RAREST)
+    members = other.index.members(splits)
+    return _reordered(kept, list(other.taxa), other.rooted, members, other.split_probability[splits], path)
+
+
+def _reordered(
     kept: Kept, taxa: list[str], rooted: bool, members: Flags2, probability: Floats, path: FilePath
 ) -> Reference:
     """Splits whose taxa may come in another order."""

@@ -11,12 +11,14 @@ import numpy as np
 from mcmcphy.analysis.estimators import mean_error
 from mcmcphy.analysis.kept import Kept
 from mcmcphy.jit.arrays import Flags, Floats, Floats2, Floats3, Longs
+from mcmcphy.tree.splits import index_splits
 
 RAREST = (
     0.02  # a split is listed if some run has it this often, and uncertain if some run lacks it this often
 )
 _RAREST_IN_ASDSF = 0.1
 _BATCHES = 256
+_MOMENTS = 60
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,6 +65,25 @@ def asdsf(by_run: Floats2) -> float | None:
     """The average standard deviation of split frequencies, as MrBayes defines it, if it is defined."""
     deviations = standard_deviations(by_run)
     return float(deviations.mean()) if len(deviations) else None
+
+
+def asdsf_over_time(kept: Kept) -> tuple[Longs, Floats]:
+    """Generations, and the ASDSF that the runs had then with the same share of burn-in."""
+    if len(kept.runs) < 2:
+        return np.zeros(0, np.int64), np.zeros(0)
+    samples = [run.samples for run in kept.posterior.runs]
+    sizes = np.array([len(each.generation) for each in samples])
+    index = index_splits(np.concatenate([each.parent for each in samples]), len(kept.taxa), kept.rooted)
+    origin, steps = np.cumsum(sizes) - sizes, min(_MOMENTS, int(sizes.min()))
+    counts, values = np.zeros((len(samples), len(index.key))), []
+    first = last = origin
+    for step in range(1, steps + 1):
+        start, end = origin + np.array(kept.burnin) * step // steps, origin - (-sizes * step // steps)
+        for run, count in enumerate(counts):
+            count += index.counts(slice(last[run], end[run])) - index.counts(slice(first[run], start[run]))
+        first, last = start, end
+        values.append(asdsf(counts / (end - start)[:, None]) or 0.0)
+    return samples[0].generation[-(-sizes[0] * np.arange(1, steps + 1) // steps) - 1], np.array(values)
 
 
 def _batch_frequencies(kept: Kept, splits: Longs) -> Floats3:

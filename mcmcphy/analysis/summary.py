@@ -97,9 +97,7 @@ class Summary:
             f"The {self._threshold:.0%} consensus has {resolved} of {kept.index.ids.shape[1]} inner branches.",
         ]
         if tree.splits_outgroup:
-            lines.append(
-                "The outgroup is not a clade in it, so it is rooted on the smallest group that holds it."
-            )
+            lines.append("The outgroup is no clade in it, so it is rooted on the smallest that holds it.")
         return printable("\n".join([*lines, "", *aligned(HEADER, rows), "", *self._verdict.lines()]))
 
     def _credible_sets(self) -> dict[str, int]:

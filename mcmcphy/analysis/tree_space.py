@@ -79,7 +79,7 @@ def _connect(keys: Longs, terms: np.ndarray) -> Longs:
 
 
 def topological_ess(kept: Kept) -> Floats:
-    """Lanfear et al.'s (2016) pseudo-ESS: that of the Robinson-Foulds distance to each of some focal trees."""
+    """Lanfear et al.'s (2016) pseudo-ESS: that of the Robinson-Foulds distance to each focal tree."""
     distances = []
     for focal in _evenly_spaced(kept, _FOCAL_TREES):
         lacked = np.ones(len(kept.index.key), np.bool_)

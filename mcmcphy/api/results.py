@@ -1,0 +1,229 @@
+"""Loading finished or running analyses, and everything that is computed from them."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from os import PathLike
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Literal
+
+from mcmcphy.analysis.export import export_mrbayes
+from mcmcphy.analysis.files import refuse_others_files, with_ending
+from mcmcphy.analysis.kept import Kept
+from mcmcphy.errors import InputError
+from mcmcphy.formats.names import TaxonIndex, did_you_mean
+from mcmcphy.formats.newick import to_newick
+from mcmcphy.formats.text import excerpt
+from mcmcphy.jit.arrays import Floats
+from mcmcphy.store.records import Posterior, Samples
+from mcmcphy.tree.phylogeny import Phylogeny
+
+if TYPE_CHECKING:
+    from mcmcphy.analysis.diagnosis import Diagnosis
+    from mcmcphy.analysis.summary import Summary
+
+FilePath = str | PathLike[str]
+_HDF5 = b"\x89HDF\r\n\x1a\n"
+
+
+class Result:
+    """The samples of an analysis, from `load`. Runs are numbered from 0."""
+
+    def __init__(self, posterior: Posterior, files: Sequence[Path], warnings: Sequence[str] = ()) -> None:
+        self._posterior = posterior
+        self.files = tuple(files)
+        self.warnings = tuple(warnings)
+        self.taxa = posterior.taxa
+        self.rooted = posterior.rooted
+        self.runs = len(posterior.runs)
+        self.settings: dict[str, Any] = dict(posterior.settings)
+
+    def trace(self, run: int = 0, *, drop_burnin: bool = False) -> dict[str, Floats]:
+        """`Gen` and each parameter by its MrBayes name, ready for `pandas.DataFrame`."""
+        samples, first = self._samples(run, drop_burnin)
+        columns = [samples.generation[first:].copy(), *samples.values[first:].T.copy()]
+        return dict(zip(("Gen", *self._posterior.columns), columns, strict=True))
+
+    def trees(self, run: int = 0, *, drop_burnin: bool = False) -> Iterator[str]:
+        """Each sampled tree as Newick text."""
+        samples, first = self._samples(run, drop_burnin)
+        rows = zip(samples.parent[first:], samples.length[first:], strict=True)
+        return (to_newick(Phylogeny(len(self.taxa), parent, length), self.taxa) for parent, length in rows)
+
+    def __repr__(self) -> str:
+        return f"<Result of {self.runs} runs on {len(self.taxa)} taxa from {self.files[0]}>"
+
+    def _samples(self, run: int, drop_burnin: bool) -> tuple[Samples, int]:
+        if not 0 <= run < self.runs:
+            raise InputError(f"there is no run {run}", f"Runs are numbered from 0 to {self.runs - 1}.")
+        return self._posterior.runs[run].samples, Kept(self._posterior).burnin[run] if drop_burnin else 0
+
+    @property
+    def _prefix(self) -> Path:
+        """Where results go: beside the first file, but never under names that its own program uses."""
+        path = self.files[0]
+        if "program" in self.settings:
+            stem = re.sub(r"(\.run\d+)?(\.[^.]+)?(\.(gz|bz2|xz))?$", "", path.name, count=1)
+            return path.with_name(f"{stem}.mcmcphy")
+        prefix = path.with_suffix("") if path.suffix.lower() in (".h5", ".hdf5") else path
+        return prefix if len(self.files) == 1 else with_ending(prefix, "pooled")
+
+
+def load(*files: FilePath) -> Result:
+    """Read a run file, or the tree files and traces of MrBayes or BEAST. Several files pool their runs."""
+    return _load(files, history=True)
+
+
+def summarize(
+    *files: FilePath | Result,
+    burnin: float | None = None,
+    threshold: float | None = None,
+    outgroup: str | Sequence[str] = (),
+) -> Summary:
+    """Summary trees, credible sets, splits and parameters. Nothing is written until `Summary.write`.
+
+    `burnin` is the fraction of each run to discard, and is chosen from the traces if None. The consensus has
+    the splits at `threshold` or above (0.5 if None). Unrooted trees are rooted on the `outgroup` taxa.
+    """
+    from mcmcphy.analysis.summary import Summary
+
+    result = as_result(files, history=False)
+    taxa = _find_taxa([outgroup] if isinstance(outgroup, str) else outgroup, result.taxa)
+    return Summary(Kept(result._posterior, burnin), str(result.files[0]), threshold, taxa)
+
+
+def diagnose(
+    *files: FilePath | Result, burnin: float | None = None, reference: FilePath | None = None
+) -> Diagnosis:
+    """The verdict on convergence, and how well each move works.
+
+    `reference` is a posterior to measure the runs against: a run file, a split table or a file of trees.
+    """
+    from mcmcphy.analysis.diagnosis import Diagnosis, Findings
+    from mcmcphy.analysis.reference import read_reference, reference_from_run
+
+    result = as_result(files, history=True)
+    kept, truth = Kept(result._posterior, burnin), None
+    if reference is not None and _is_run_file(Path(reference)):
+        truth = reference_from_run(Kept(_load([reference], history=False)._posterior), kept, reference)
+    elif reference is not None:
+        truth = read_reference(reference, kept)
+    return Diagnosis(Findings(kept, str(result.files[0]), truth))
+
+
+def report(
+    *files: FilePath | Result,
+    output: FilePath | None = None,
+    burnin: float | None = None,
+    figures: Literal["svg", "pdf"] | None = None,
+    force: bool = False,
+) -> Path:
+    """Write one self-contained HTML page, and return its path. `figures` also saves each figure as a file."""
+    from mcmcphy.analysis.diagnosis import Findings
+    from mcmcphy.analysis.report import write_page
+
+    if figures not in (None, "svg", "pdf"):
+        raise InputError(f"figures cannot be saved as {excerpt(str(figures))}", "Choose svg or pdf.")
+    result = as_result(files, history=True)
+    path = with_ending(result._prefix, "html") if output is None else Path(output)
+    if path.exists() and any(path.samefile(file) for file in result.files if file.exists()):
+        raise InputError("the report would replace its own samples", "Choose another name with -o.", path)
+    if not force:
+        refuse_others_files(path)
+    write_page(Findings(Kept(result._posterior, burnin), str(result.files[0])), path, figures)
+    return path
+
+
+def export(
+    file: FilePath | Result,
+    *,
+    format: Literal["mrbayes"] = "mrbayes",
+    drop_burnin: bool = False,
+    output: FilePath | None = None,
+    force: bool = False,
+) -> list[Path]:
+    """Write `PREFIX.run1.t`, `PREFIX.run1.p` and so on, and return their paths.
+
+    `drop_burnin` keeps just the samples that `summarize` uses. Only `force` replaces another program's files.
+    """
+    if format.lower() != "mrbayes":
+        raise InputError(f"there is no export format {excerpt(format)}", "Choose mrbayes.")
+    result = as_result([file], history=False)
+    return export_mrbayes(result._posterior, prefix_of(result, output), drop_burnin, force)
+
+
+def prefix_of(result: Result, output: FilePath | None) -> Path:
+    """A folder as the output takes the usual names."""
+    if output is None:
+        return result._prefix
+    is_folder = Path(output).is_dir() or str(output).endswith("/")
+    return Path(output, result._prefix.name) if is_folder else Path(output)
+
+
+def as_result(files: Sequence[FilePath | Result], history: bool) -> Result:
+    if len(files) == 1 and isinstance(files[0], Result):
+        return files[0]
+    return _load(
+        [path for file in files for path in (file.files if isinstance(file, Result) else [file])], history
+    )
+
+
+def _load(files: Sequence[FilePath], history: bool) -> Result:
+    paths = [Path(file) for file in files]
+    if not paths:
+        raise InputError("no file was given", "Give a run file, or the tree files of MrBayes or BEAST.")
+    ours = [_is_run_file(path) for path in paths]
+    if not any(ours):
+        from mcmcphy.analysis.foreign import read_foreign
+
+        posterior, warnings = read_foreign(paths)
+        return Result(posterior, paths, warnings)
+    if not all(ours):
+        cause = "this is not a run file, and cannot be pooled with one"
+        raise InputError(cause, "Export the run, and give tree files alone.", paths[ours.index(False)])
+    from mcmcphy.store.reader import read_posterior
+
+    return Result(_pooled([read_posterior(path, history=history) for path in paths], paths), paths)
+
+
+def _is_run_file(path: Path) -> bool:
+    if path.suffix.lower() == ".h5":
+        return True
+    try:
+        return path.is_file() and _starts_with(path, _HDF5)
+    except (OSError, ValueError):
+        return False  # the reader of text says why
+
+
+def _starts_with(path: Path, start: bytes) -> bool:
+    with path.open("rb") as file:
+        return file.read(len(start)) == start
+
+
+def _pooled(posteriors: list[Posterior], paths: list[Path]) -> Posterior:
+    first = posteriors[0]
+    for other, path in zip(posteriors, paths, strict=True):
+        if (other.taxa, other.rooted, other.columns) != (first.taxa, first.rooted, first.columns):
+            cause = f"its taxa or parameters differ from those of {paths[0]}"
+            raise InputError(cause, "Give runs of one analysis.", path)
+    settings = dict(first.settings)
+    if len(posteriors) > 1:
+        settings["seed"] = " and ".join(str(each.settings.get("seed")) for each in posteriors)
+        settings["seeded_from_dag"] = any(each.settings.get("seeded_from_dag") for each in posteriors)
+    moves = first.moves if all(each.moves == first.moves for each in posteriors) else ()
+    runs = tuple(run for each in posteriors for run in each.runs)
+    return replace(first, runs=runs, moves=moves, settings=settings)
+
+
+def _find_taxa(names: Sequence[str], taxa: tuple[str, ...]) -> list[int]:
+    """A name that is no taxon may be a list with commas."""
+    index, found = TaxonIndex(taxa), []
+    for given in names:
+        for name in [given] if index.find(given) is not None else given.split(","):
+            if (taxon := index.find(name.strip())) is None:
+                cause = f"the outgroup {excerpt(name)} is not one of the taxa"
+                raise InputError(cause, did_you_mean(name, taxa, "Check its spelling."))
+            found.append(taxon)
+    return found

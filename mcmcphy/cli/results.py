@@ -1,0 +1,134 @@
+"""`summarize`, `diagnose`, `report` and `export`."""
+
+from __future__ import annotations
+
+import json
+import os
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any, cast
+
+import typer
+
+if TYPE_CHECKING:
+    from mcmcphy.api.results import Result
+
+Files = Annotated[
+    list[Path],
+    typer.Argument(
+        metavar="FILE...", help="RUN.h5, or MrBayes .t and .p files, or BEAST .trees and .log files."
+    ),
+]
+Burnin = Annotated[
+    float | None,
+    typer.Option(
+        metavar="FRACTION", help="The share of each run to discard. [default: 0.25, or more if needed]"
+    ),
+]
+Prefix = Annotated[
+    str | None,
+    typer.Option("--output", "-o", metavar="PREFIX", help="Where to write. [default: beside the input]"),
+]
+Force = Annotated[bool, typer.Option("--force", help="Replace files that another program wrote.")]
+Json = Annotated[bool, typer.Option("--json", help="Print one JSON object.")]
+
+
+def summarize(
+    files: Files,
+    burnin: Burnin = None,
+    threshold: Annotated[
+        float | None,
+        typer.Option(
+            metavar="P", help="The least support in the consensus; 0 is all-compatible. [default: 0.5]"
+        ),
+    ] = None,
+    outgroup: Annotated[
+        list[str] | None, typer.Option(metavar="TAXA", help="Root on these taxa. Repeat it, or use commas.")
+    ] = None,
+    output: Prefix = None,
+    force: Force = False,
+    as_json: Json = False,
+) -> None:
+    """Write consensus, MAP, MCC and CCD-MAP trees, credible sets, and tables of splits and parameters."""
+    from mcmcphy.api import results
+
+    result = _load(files, history=False)
+    summary = results.summarize(result, burnin=burnin, threshold=threshold, outgroup=outgroup or ())
+    prefix, written = results.prefix_of(result, output), []
+    if output is None and not os.access(prefix.parent, os.W_OK):
+        print(f"warning: {prefix.parent} is read-only, so no file was written. Use -o.", file=sys.stderr)
+    else:
+        written = summary.write(prefix, force=force)
+    if as_json:
+        print(json.dumps(summary.as_dict() | {"files": list(map(str, written))}))
+        return
+    print(summary)
+    if written:
+        print(f"\nWrote {prefix}.{{con,allcompat,map,mcc,ccd}}.{{tre,nwk}}, .trprobs and three .tsv tables.")
+
+
+def diagnose(
+    files: Files,
+    burnin: Burnin = None,
+    reference: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="FILE", help="A posterior to compare with: RUN.h5, .splits.tsv, .trprobs or trees."
+        ),
+    ] = None,
+    as_json: Json = False,
+) -> None:
+    """Say whether the runs have converged, what to do if not, and how well each move works."""
+    from mcmcphy.api import results
+
+    diagnosis = results.diagnose(_load(files, history=True), burnin=burnin, reference=reference)
+    print(json.dumps(diagnosis.as_dict()) if as_json else diagnosis)
+
+
+def report(
+    files: Files,
+    output: Annotated[
+        Path | None,
+        typer.Option("--output", "-o", metavar="PAGE", help="Where to write. [default: RUN.html]"),
+    ] = None,
+    burnin: Burnin = None,
+    figures: Annotated[
+        str | None, typer.Option(metavar="svg|pdf", help="Also save each figure in the folder RUN.figures.")
+    ] = None,
+    force: Force = False,
+) -> None:
+    """Write one self-contained HTML page."""
+    from mcmcphy.api import results
+
+    result = _load(files, history=True)
+    print(results.report(result, output=output, burnin=burnin, figures=cast(Any, figures), force=force))
+
+
+def export(
+    file: Annotated[Path, typer.Argument(metavar="RUN.h5")],
+    format: Annotated[
+        str, typer.Option(metavar="mrbayes", help="A .t and a .p file for each run.")
+    ] = "mrbayes",
+    drop_burnin: Annotated[
+        bool, typer.Option("--drop-burnin", help="Write just the samples that summarize uses.")
+    ] = False,
+    output: Prefix = None,
+    force: Force = False,
+) -> None:
+    """Write the samples as other programs read them."""
+    from mcmcphy.api import results
+
+    result = _load([file], history=False)
+    paths = results.export(
+        result, format=cast(Any, format), drop_burnin=drop_burnin, output=output, force=force
+    )
+    print(*paths, sep="\n")
+
+
+def _load(files: list[Path], history: bool) -> Result:
+    from mcmcphy.api.results import as_result
+
+    result = as_result(files, history)
+    for warning in result.warnings:
+        print(f"warning: {warning}", file=sys.stderr)
+    return result
