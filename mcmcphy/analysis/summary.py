@@ -90,11 +90,12 @@ class Summary:
         sets = ", ".join(f"{percent}%: {size:,}" for percent, size in self._credible_sets().items())
         rows = [row.cells() for row in self._verdict.parameters]
         resolved = len(tree.support) - len(kept.taxa) - 1 - (tree.rooted and not kept.rooted)
+        kind = f"{self._threshold:.0%}" if self._threshold else "all-compatible"
         lines = [
             kept.describe(),
             f"{len(topologies.count):,} topologies; the most frequent has {topologies.probability[0]:.3g}. "
             f"Credible sets: {sets}.",
-            f"The {self._threshold:.0%} consensus has {resolved} of {kept.index.ids.shape[1]} inner branches.",
+            f"The {kind} consensus has {resolved} of {kept.index.ids.shape[1]} inner branches.",
         ]
         if tree.splits_outgroup:
             lines.append("The outgroup is no clade in it, so it is rooted on the smallest that holds it.")

@@ -13,7 +13,8 @@ _PAPERS = {
     "Systematic Biology 61:1-11.",
     "Lakner et al. 2008": "Efficiency of Markov chain Monte Carlo tree proposals in Bayesian phylogenetics. "
     "Systematic Biology 57:86-103.",
-    "Meyer 2021": "Adaptive tree proposals for Bayesian phylogenetic inference. Systematic Biology 70:1015-1032.",
+    "Meyer 2021": "Adaptive tree proposals for Bayesian phylogenetic inference. "
+    "Systematic Biology 70:1015-1032.",
     "Vehtari et al. 2021": "Rank-normalization, folding, and localization: an improved R-hat for assessing "
     "convergence of MCMC. Bayesian Analysis 16:667-718.",
     "Zhang et al. 2020": "Using parsimony-guided tree proposals to accelerate convergence in Bayesian "
@@ -34,7 +35,7 @@ _FAMILIES = {
     "gamma": "Gamma(shape {}, rate {})",
     "lognormal": "log-normal (mean {} and standard deviation {} of the logarithm)",
     "normal": "truncated normal (mean {}, standard deviation {})",
-    "gammadir": "gamma-Dirichlet (tree length shape {} and rate {}, concentration {}, internal-to-tip ratio {})",
+    "gammadir": "gamma-Dirichlet (tree length shape {}, rate {}; concentration {}; inner-to-tip ratio {})",
 }
 _DATA = {"dna": "nucleotide", "protein": "amino-acid", "standard": "discrete", "restriction": "binary"}
 _MOST_VALUES = 6
