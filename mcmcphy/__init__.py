@@ -12,7 +12,14 @@ from mcmcphy.errors import InputError, McmcphyError
 from mcmcphy.version import VERSION as __version__
 
 # Imported on first use, so that `mcmcphy --help` does not wait for NumPy and Numba.
-_HOMES: dict[str, str] = {}
+_HOMES: dict[str, str] = {
+    "Result": "mcmcphy.api.results",
+    "load": "mcmcphy.api.results",
+    "summarize": "mcmcphy.api.results",
+    "diagnose": "mcmcphy.api.results",
+    "report": "mcmcphy.api.results",
+    "export": "mcmcphy.api.results",
+}
 
 __all__ = ["InputError", "McmcphyError", "__version__"]
 __all__.extend(_HOMES)

@@ -7,7 +7,17 @@ import numpy as np
 from mcmcphy.store.records import Posterior, RunRecord, Samples, Statistics
 
 HOSTILE_NAMES = (
-    *("two words", "O'Brien's", "a,b;c:(d)", "[not a comment]", "under_score", '"quoted"', "=1+1", "@x", "-7"),
+    *(
+        "two words",
+        "O'Brien's",
+        "a,b;c:(d)",
+        "[not a comment]",
+        "under_score",
+        '"quoted"',
+        "=1+1",
+        "@x",
+        "-7",
+    ),
     *("<script>document.title='run'</script>", "&amp;", "$x^2$", "{{ 1 }}", "100%", "3", "Ærø 猫", "end"),
 )
 

@@ -3,10 +3,9 @@
 from __future__ import annotations
 
 import zlib
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 
-from mcmcphy.analysis.burnin import choose_burnin
 from mcmcphy.analysis.files import MARK, refuse_others_files, with_ending, write_whole
 from mcmcphy.formats.newick import translate_command
 from mcmcphy.formats.tree_rows import numbered_trees
@@ -14,7 +13,7 @@ from mcmcphy.store.records import Posterior, Samples
 
 
 def export_mrbayes(
-    posterior: Posterior, prefix: str | Path, drop_burnin: bool = False, force: bool = False
+    posterior: Posterior, prefix: str | Path, burnin: Sequence[int] | None = None, force: bool = False
 ) -> list[Path]:
     pairs = [
         [with_ending(Path(prefix), f"run{number + 1}.{kind}") for kind in "tp"]
@@ -22,10 +21,9 @@ def export_mrbayes(
     ]
     for pair in [] if force else pairs:
         refuse_others_files(*pair)
-    burnin = choose_burnin(posterior) if drop_burnin else [0] * len(pairs)
     # MrBayes pools only files that have the same stamp.
     stamp = f"[ID: {zlib.crc32(repr((posterior.settings.get('seed'), posterior.taxa)).encode()):010}]\n"
-    for (trees, traces), run, first in zip(pairs, posterior.runs, burnin, strict=True):
+    for (trees, traces), run, first in zip(pairs, posterior.runs, burnin or [0] * len(pairs), strict=True):
         write_whole(trees, _tree_lines(posterior, run.samples, first, stamp))
         write_whole(traces, _trace_lines(posterior, run.samples, first, stamp))
     return [path for pair in pairs for path in pair]

@@ -34,7 +34,8 @@ class Topologies:
 
     def credible_size(self, mass: float) -> int:
         """The fewest topologies that together reach this probability."""
-        return int(np.searchsorted(np.cumsum(self.count), round(mass * self._kept.count, 6))) + 1
+        # Summed in floating point, as MrBayes does, so that an exact tie falls the same way.
+        return int(np.searchsorted(np.cumsum(self.probability)[:-1], mass)) + 1
 
     def splits(self, rank: int) -> Longs:
         return self._kept.index.ids[self.example[rank]].astype(np.int64)

@@ -25,6 +25,11 @@ if TYPE_CHECKING:
     from mcmcphy.analysis.summary import Summary
 
 FilePath = str | PathLike[str]
+# The sump command of MrBayes 3.2.7 refuses the newer names of two columns.
+_EXPORT_NAMES: dict[str, dict[str, str]] = {
+    "mrbayes": {},
+    "mrbayes-3.2.7": {"lnLike": "LnL", "lnPrior": "LnPr"},
+}
 _HDF5 = b"\x89HDF\r\n\x1a\n"
 
 
@@ -139,7 +144,7 @@ def report(
 def export(
     file: FilePath | Result,
     *,
-    format: Literal["mrbayes"] = "mrbayes",
+    format: Literal["mrbayes", "mrbayes-3.2.7"] = "mrbayes",
     drop_burnin: bool = False,
     output: FilePath | None = None,
     force: bool = False,
@@ -148,10 +153,16 @@ def export(
 
     `drop_burnin` keeps just the samples that `summarize` uses. Only `force` replaces another program's files.
     """
-    if format.lower() != "mrbayes":
-        raise InputError(f"there is no export format {excerpt(format)}", "Choose mrbayes.")
+    if (renamed := _EXPORT_NAMES.get(format.lower())) is None:
+        raise InputError(
+            f"there is no export format {excerpt(format)}", f"Choose {' or '.join(_EXPORT_NAMES)}."
+        )
     result = as_result([file], history=False)
-    return export_mrbayes(result._posterior, prefix_of(result, output), drop_burnin, force)
+    posterior = replace(
+        result._posterior, columns=tuple(renamed.get(c, c) for c in result._posterior.columns)
+    )
+    burnin = Kept(result._posterior).burnin if drop_burnin else None
+    return export_mrbayes(posterior, prefix_of(result, output), burnin, force)
 
 
 def prefix_of(result: Result, output: FilePath | None) -> Path:

@@ -9,12 +9,18 @@ import sys
 
 import typer
 
+from mcmcphy.cli import results
 from mcmcphy.errors import InputError, McmcphyError
 from mcmcphy.version import VERSION
 
 app = typer.Typer(
     add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None
 )
+
+app.command()(results.summarize)
+app.command()(results.diagnose)
+app.command()(results.report)
+app.command()(results.export)
 
 
 def _show_version(wanted: bool) -> None:

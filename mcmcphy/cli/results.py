@@ -107,7 +107,10 @@ def report(
 def export(
     file: Annotated[Path, typer.Argument(metavar="RUN.h5")],
     format: Annotated[
-        str, typer.Option(metavar="mrbayes", help="A .t and a .p file for each run.")
+        str,
+        typer.Option(
+            metavar="NAME", help="mrbayes, or mrbayes-3.2.7 for the column names that its sump needs."
+        ),
     ] = "mrbayes",
     drop_burnin: Annotated[
         bool, typer.Option("--drop-burnin", help="Write just the samples that summarize uses.")

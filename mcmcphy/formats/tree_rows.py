@@ -18,7 +18,7 @@ def numbered_topologies(parents: Iterable[Ints], tips: int) -> Iterator[str]:
 
 def numbered_trees(parents: Iterable[Ints], lengths: Iterable[Singles], tips: int) -> Iterator[str]:
     for (text, order), length in zip(_skeletons(parents, tips, True), lengths, strict=True):
-        yield text.replace(":", ":%.7e") % tuple(length[order].tolist())
+        yield text.replace(":", ":%.8e") % tuple(length[order].tolist())
 
 
 def _skeletons(parents: Iterable[Ints], tips: int, colons: bool) -> Iterator[tuple[str, Ints]]:

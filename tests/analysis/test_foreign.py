@@ -25,7 +25,8 @@ def mrbayes(folder, commands):
         rows.append(np.where(random.random(60) < 0.1, random.integers(4, size=60), rows[-1]))
     matrix = "".join(f"t{tip} {''.join('ACGT'[state] for state in row)}\n" for tip, row in enumerate(rows))
     (folder / "in.nex").write_text(
-        f"#NEXUS\nbegin data;\ndimensions ntax={TIPS} nchar=60;\nformat datatype=dna;\nmatrix\n{matrix};\nend;\n"
+        f"#NEXUS\nbegin data;\ndimensions ntax={TIPS} nchar=60;\nformat datatype=dna;\n"
+        f"matrix\n{matrix};\nend;\n"
         f"begin mrbayes;\nset autoclose=yes nowarn=yes seed=1 swapseed=1;\n{commands}\nend;\n"
     )
     run = subprocess.run([program("mb"), "in.nex"], cwd=folder, capture_output=True, text=True, check=True)
@@ -43,7 +44,9 @@ def by_split(path, rooted, key):
     return found
 
 
-@pytest.mark.parametrize("prior", ["brlenspr=unconstrained:exp(10)", "brlenspr=clock:uniform clockratepr=exp(1)"])
+@pytest.mark.parametrize(
+    "prior", ["brlenspr=unconstrained:exp(10)", "brlenspr=clock:uniform clockratepr=exp(1)"]
+)
 def test_summaries_equal_those_of_sumt_and_sump(prior, tmp_path):
     printed = mrbayes(
         tmp_path,
@@ -61,14 +64,21 @@ def test_summaries_equal_those_of_sumt_and_sump(prior, tmp_path):
     assert len(sets) >= 3 and {key: str(ours["credible_sets"][key]) for key in sets} == sets
     assert f"({ours['topologies']} trees sampled)" in printed
     for name, own in (("out", "con"), ("all", "allcompat")):
-        for key, own_key in [("prob", "prob"), ("age_mean", "height_mean") if rooted else ("length_mean",) * 2]:
+        for key, own_key in [
+            ("prob", "prob"),
+            ("age_mean", "height_mean") if rooted else ("length_mean",) * 2,
+        ]:
             expected = by_split(tmp_path / f"{name}.con.tre", rooted, key)
-            assert by_split(tmp_path / f"out.mcmcphy.{own}.tre", rooted, own_key) == pytest.approx(expected, rel=1e-5)
+            assert by_split(tmp_path / f"out.mcmcphy.{own}.tre", rooted, own_key) == pytest.approx(
+                expected, rel=1e-5
+            )
     means = {row["name"]: row["mean"] for row in ours["parameters"]}
     for name, mean, *_ in map(str.split, (tmp_path / "out.pstat").read_text().splitlines()[2:]):
         assert means[name] == pytest.approx(float(mean), rel=1e-6)
 
-    mcmcphy.export(mcmcphy.load(*tmp_path.glob("out.run?.t")), output=tmp_path / "again")
+    mcmcphy.export(
+        mcmcphy.load(*tmp_path.glob("out.run?.t")), output=tmp_path / "again", format="mrbayes-3.2.7"
+    )
     again = mrbayes(tmp_path, f"prset {prior};\nsump filename=again nruns=3;\nsumt filename=again nruns=3;")
     assert f"split frequencies = {asdsf}" in again and (tmp_path / "again.pstat").exists()
 
@@ -145,7 +155,12 @@ def test_bad_files_get_a_clear_error(changes, message, tmp_path):
 
 @pytest.mark.parametrize(
     ("options", "message"),
-    [({"burnin": 25}, "0.25"), ({"threshold": 95}, "0.95"), ({"outgroup": "a,e"}, '"e"'), ({"outgroup": "a"}, "own root")],
+    [
+        ({"burnin": 25}, "0.25"),
+        ({"threshold": 95}, "0.95"),
+        ({"outgroup": "a,e"}, '"e"'),
+        ({"outgroup": "a"}, "own root"),
+    ],
 )
 def test_bad_options_get_a_clear_error(options, message, tmp_path):
     with pytest.raises(InputError, match=message):

@@ -53,7 +53,7 @@ def test_the_ideal_frequency_is_the_inverse_mean_of_meyers_equation_25():
 
 def test_cycle_visits():
     near, far, branch = tabulate_moves(walked([[0, 1000]], [[100, 50, 850]]), KEYS, np.array([0.5, 0.3, 0.2]))
-    # The ideal frequencies are 0.25, 0.21 and 0.16. In 100 proposals `near` brings in A and B three times each.
+    # The ideal frequencies are 0.25, 0.21 and 0.16. In 100 tries `near` brings in A and B 3 times each.
     ideal = np.array([25, 21, 16]) / 62
     assert near[1:7] == pytest.approx((100, 0.06, 0.06, 3, 0.15, 0.06))
     assert near.distance == pytest.approx(math.dist(ideal, [1 / 2, 1 / 2, 0]))
@@ -66,7 +66,7 @@ def test_cycle_visits():
 def test_rare_splits_and_the_burnin_do_not_count():
     kept = walked([[0, 260], [260, 1000]], [[20, 10, 230], [80, 40, 620]], burnin=0.2)
     near, far, _ = tabulate_moves(kept, KEYS, np.array([0.6, 0.3, 0.1]))
-    assert (near.efficiency, far.efficiency) == (3 / 80, 1 / 40)
+    assert (near.efficiency, far.efficiency) == pytest.approx((3 / 80, 1 / 40))
     assert near.distance == pytest.approx(math.dist([24 / 45, 21 / 45], [1 / 3, 2 / 3]))
 
 

@@ -121,7 +121,9 @@ def test_node_ages_of_a_worked_case(tmp_path):
         {"0": 4, "1": 3.5, "01": 17 / 3 - 4, "2": 17 / 3}
     )
     notes = found["01"].annotations
-    assert float(notes.get_value("height_mean")) == 1.5 and float(notes.get_value("prob")) == pytest.approx(2 / 3)
+    assert float(notes.get_value("height_mean")) == 1.5 and float(notes.get_value("prob")) == pytest.approx(
+        2 / 3
+    )
     assert [float(age) for age in tree.seed_node.annotations.get_value("height_95%_HPD")] == [4, 9]
 
 
@@ -165,6 +167,7 @@ def test_the_files_of_other_programs_are_not_replaced(tmp_path):
 def test_dropping_the_burnin_exports_what_is_summarised(tmp_path):
     posterior = posterior_of(HALVES * 4, HALVES * 4, rooted=True)
     posterior.runs[0].samples.values[:55, 0] -= 100
-    again = mcmcphy.load(*export_mrbayes(posterior, tmp_path / "x", drop_burnin=True))
+    again = mcmcphy.load(*mcmcphy.export(mcmcphy.Result(posterior, [tmp_path / "x.h5"]), drop_burnin=True))
+    assert [path.name for path in again.files] == ["x.run1.t", "x.run1.p", "x.run2.t", "x.run2.p"]
     assert again.trace(0)["Gen"][0] == 6000
     assert sum(len(list(again.trees(run))) for run in range(2)) == Kept(posterior).count
