@@ -11,7 +11,7 @@ from mcmcphy.store.records import Posterior, RunRecord
 _FRACTIONS = np.array([0.25, 0.3, 0.4, 0.5, 0.6, 0.7])
 _WATCHED = ("lnLike", "TL", "TH")
 _FEWEST_TO_JUDGE = 40
-_FRACTION_IF_UNSETTLED = 0.75
+MOST_FOR_TUNING = 0.5
 
 
 def choose_burnin(posterior: Posterior, fraction: float | None = None) -> tuple[int, ...]:
@@ -47,8 +47,8 @@ def _first_to_keep(run: RunRecord, columns: tuple[str, ...]) -> int:
         traces = [run.samples.values[:, columns.index(name)] for name in _WATCHED if name in columns]
         first = max([first, *(int(starts[_most_precise(trace, starts)]) for trace in traces)])
     settled = int(np.searchsorted(run.samples.generation, run.statistics.settled)) if run.statistics else 0
-    # A run that ended before it settled still gets summaries; the verdict warns against them.
-    return max(first, settled if settled < count else int(_FRACTION_IF_UNSETTLED * count))
+    # A run that spent most of its length tuning still gets summaries; the verdict warns against them.
+    return max(first, min(settled, int(MOST_FOR_TUNING * count)))
 
 
 def _most_precise(trace: Floats, starts: np.ndarray) -> int:

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from mcmcphy.analysis.burnin import MOST_FOR_TUNING
 from mcmcphy.analysis.checks import (
     Check,
     check_asdsf,
@@ -78,10 +79,9 @@ def judge_kept(kept: Kept, source: str | Path = "") -> Verdict:
 
     checks = [check_samples(kept)]
     enough = checks[0].passed
-    if generations < settled:
-        checks.append(
-            Check("generations", generations, f"at least {settled:,}", settled / max(1, generations))
-        )
+    tuning = generations < (least := int(settled / MOST_FOR_TUNING))
+    if tuning:
+        checks.append(Check("generations", generations, f"at least {least:,}", least / max(1, generations)))
     copies = check_copies(kept) if enough else []
     checks += copies + check_asdsf(splits)
     errors = check_split_errors(kept, splits) if enough else []
@@ -94,7 +94,7 @@ def judge_kept(kept: Kept, source: str | Path = "") -> Verdict:
     return Verdict(
         converged=converged,
         safe_to_stop=growth <= 1,
-        headline=_COPIES if copies else _headline(kept, checks, generations < settled),
+        headline=_COPIES if copies else _headline(kept, checks, tuning),
         checks=tuple(checks),
         notes=tuple(_notes(kept, splits, enough)),
         next_command=None if converged else command,
@@ -129,14 +129,14 @@ def _forecast(kept: Kept, generations: int, settled: int, growth: float) -> int:
     if growth <= 1:
         return generations
     span = growth * max(1, generations - max(int(kept.generation[run.start]) for run in kept.runs))
-    needed = max(span / 0.75, settled + span, 1.1 * generations, 1.5 * settled)
+    needed = max(span / 0.75, settled + span, 1.1 * generations, settled / MOST_FOR_TUNING)
     unit = 10 ** max(0, int(math.log10(needed)) - 1)
     return unit * math.ceil(needed / unit)
 
 
-def _headline(kept: Kept, checks: list[Check], unsettled: bool) -> str:
-    if unsettled:
-        return "Not converged: the run ended while it was still tuning its proposals."
+def _headline(kept: Kept, checks: list[Check], tuning: bool) -> str:
+    if tuning:
+        return "Not converged: most of the run went on tuning its proposals."
     if not checks[0].passed:
         return "Not converged: there are too few samples to judge."
     failed = [check.name for check in checks if not check.passed]

@@ -65,12 +65,10 @@ def test_the_burnin_covers_a_slow_climb_and_the_tuning():
     posterior = hopping(1000)
     posterior.runs[1].samples.values[:450, 0] -= 50
     assert judge(posterior).burnin[1] == 500
-    assert judge(with_records(posterior, statistics=statistics_of(99_900, settled=80_000))).burnin == (
-        800,
-        800,
-    )
-    early = judge(with_records(posterior, statistics=statistics_of(99_900, settled=200_000)))
-    assert not early.converged and early.generations_needed > 200_000
+    for settled, burnin in ((40_000, 400), (99_900, 500)):
+        verdict = judge(with_records(posterior, statistics=statistics_of(99_900, settled=settled)))
+        assert verdict.burnin[0] == burnin and ("tuning" in verdict.headline) == (burnin == 500)
+    assert not verdict.converged and verdict.generations_needed >= 2 * settled
 
 
 @pytest.mark.parametrize("count", [1, 2, 9, 100])

@@ -30,7 +30,7 @@ def draw_traces(kept: Kept, parameters: list[ParameterRow]) -> Figure:
     figure, grid = panels(len(shown), 3 if len(shown) > 2 else 2, 1.75, right=0.45)
     for axes, row in zip(grid, shown, strict=True):
         _draw_trace(axes, kept, kept.posterior.columns.index(row.name))
-        axes.set_title(printable(row.name) + ("" if math.isnan(row.ess) else f"   ESS {row.ess:,.0f}"))
+        axes.set_title(printable(row.name) + ("" if math.isnan(row.ess) else f" (ESS {row.ess:,.0f})"))
     return figure
 
 
