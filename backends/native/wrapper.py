@@ -32,7 +32,7 @@ class LibraryInstance:
     handle: Any  # destroys the C instance when it is collected
 
     def explain(self, status: int) -> str:
-        return _text(self.library.mcp_explain(status))
+        return text_at(self.library.mcp_explain(status))
 
 
 class LibraryPlugin:
@@ -53,10 +53,13 @@ class LibraryPlugin:
             variants = self.variants()
         except OSError as error:
             return Availability(False, f"{self.path.name} does not load: {error}")
-        return Availability(bool(variants), "" if variants else "nothing here can run it", variants)
+        return Availability(bool(variants), "" if variants else self.why_no_variants(), variants)
+
+    def why_no_variants(self) -> str:
+        return "nothing here can run it"
 
     def variants(self) -> tuple[str, ...]:
-        return tuple(map(_text, takewhile(bool, map(self.library.mcp_variant_name, count()))))
+        return tuple(map(text_at, takewhile(bool, map(self.library.mcp_variant_name, count()))))
 
     def choose_variant(self, shape: Shape) -> int:
         variants = self.variants()
@@ -102,12 +105,12 @@ class LibraryPlugin:
         request.variant = self.choose_variant(shape)
         if status := function(request, result):
             error = MemoryError if status == self.library.MCP_ERR_NO_MEMORY else RuntimeError
-            raise error(_text(self.library.mcp_explain(status)))
+            raise error(text_at(self.library.mcp_explain(status)))
 
 
 def _address(pointer: Any) -> int:
     return int(foreign_interface().cast("intptr_t", pointer))
 
 
-def _text(pointer: Any) -> str:
+def text_at(pointer: Any) -> str:
     return bytes(foreign_interface().string(pointer)).decode(errors="replace")
