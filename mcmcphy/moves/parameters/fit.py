@@ -51,10 +51,9 @@ def refit(fit: Fit, points: Floats2, spreads: Floats) -> None:
     fit.bend = np.clip(bend * draws / (draws + 30.0), -MOST_BEND, MOST_BEND)
     bent = standard + fit.bend * (np.hypot(1.0, standard) - 1.0)
     fit.mean = bent.mean(axis=0)
-    # Few draws give false correlations and too small a spread, which a proposal cannot afford.
-    doubt = size / (size + draws)
-    covariance = (1.0 - doubt) * np.cov(bent.T) + doubt * np.eye(size)
-    fit.factor = np.linalg.cholesky(covariance * (1.0 + doubt))
+    # Few draws give false correlations. The doubt must fade fast, or it blurs the true ridges.
+    doubt = (size / (size + draws)) ** 2
+    fit.factor = np.linalg.cholesky((1.0 - doubt) * np.cov(bent.T) + doubt * np.eye(size))
 
 
 def _independent_draws(standard: Floats2) -> float:
