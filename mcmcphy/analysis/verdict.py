@@ -10,12 +10,16 @@ from typing import Any
 
 from mcmcphy.analysis.burnin import MOST_FOR_TUNING
 from mcmcphy.analysis.checks import (
+    FEWEST_SAMPLES,
+    ROUND_TRIPS,
     Check,
     check_asdsf,
     check_copies,
     check_parameters,
+    check_round_trips,
     check_samples,
     check_split_errors,
+    fewest_round_trips,
 )
 from mcmcphy.analysis.kept import Kept
 from mcmcphy.analysis.parameters import ParameterRow, tabulate_parameters
@@ -25,9 +29,8 @@ from mcmcphy.store.records import Posterior
 
 # A run that is judged again and again would stop on its first lucky estimate, so stopping asks for more.
 _STOPPING_MARGIN = 2.0
-_ROUND_TRIPS = 20
-_PATIENCE_FOR_ROUND_TRIPS = 4.0
-_LONGEST_FORECAST = 1000.0
+_LONGEST_FORECAST = 20.0
+_GENERATIONS_A_TAXON = 10_000  # few runs are safe to stop sooner
 _FAR_APART = 0.5
 _COPIES = "Not converged: two of the runs hold the same samples, so their agreement means nothing."
 _COPIES_REMEDY = "leave out the copy, or make the runs again with different seeds"
@@ -86,10 +89,12 @@ def judge_kept(kept: Kept, source: str | Path = "") -> Verdict:
     checks += copies + check_asdsf(splits)
     errors = check_split_errors(kept, splits) if enough else []
     checks += errors + (check_parameters(parameters) if enough else [])
+    trips = check_round_trips(kept, checks) if enough else []
+    checks += trips
 
     converged = all(check.passed for check in checks)
-    growth = _growth_until_safe(kept, checks, errors)
-    needed = _forecast(kept, generations, settled, growth)
+    growth = max(check.growth * (_STOPPING_MARGIN if check in errors[-1:] + trips else 1) for check in checks)
+    needed = _forecast(kept, generations, growth)
     command = _COPIES_REMEDY if copies else _next_command(kept.posterior, str(source), needed)
     return Verdict(
         converged=converged,
@@ -108,28 +113,12 @@ def judge_kept(kept: Kept, source: str | Path = "") -> Verdict:
     )
 
 
-def _fewest_round_trips(kept: Kept) -> int | None:
-    statistics = [run.statistics for run in kept.posterior.runs]
-    return min((each.round_trips for each in statistics if each and len(each.powers) > 1), default=None)
-
-
-def _growth_until_safe(kept: Kept, checks: list[Check], errors: list[Check]) -> float:
-    growth = max(
-        [check.growth for check in checks] + [_STOPPING_MARGIN * check.growth for check in errors[-1:]]
-    )
-    trips = _fewest_round_trips(kept)
-    if trips is not None:
-        # Hot chains are what finds a peak that every run has missed. A ladder that never carries a tree from
-        # end to end delays the stop, but must not forbid it.
-        growth = max(growth, min(_ROUND_TRIPS / max(trips, 0.5), _PATIENCE_FOR_ROUND_TRIPS * growth))
-    return min(growth, _LONGEST_FORECAST)
-
-
-def _forecast(kept: Kept, generations: int, settled: int, growth: float) -> int:
+def _forecast(kept: Kept, generations: int, growth: float) -> int:
+    """Errors from runs that have yet to mix say little, so it looks only so far ahead."""
     if growth <= 1:
         return generations
-    span = growth * max(1, generations - max(int(kept.generation[run.start]) for run in kept.runs))
-    needed = max(span / 0.75, settled + span, 1.1 * generations, settled / MOST_FOR_TUNING)
+    fewest = _GENERATIONS_A_TAXON * len(kept.taxa) if kept.posterior.moves else FEWEST_SAMPLES
+    needed = max(generations * min(max(growth, 1.1), _LONGEST_FORECAST), fewest)
     unit = 10 ** max(0, int(math.log10(needed)) - 1)
     return unit * math.ceil(needed / unit)
 
@@ -142,7 +131,13 @@ def _headline(kept: Kept, checks: list[Check], tuning: bool) -> str:
     failed = [check.name for check in checks if not check.passed]
     if not failed:
         return "Converged." if len(kept.runs) > 1 else "Converged, as far as a single run can show."
-    parts = dict.fromkeys("the parameters" if "parameter" in name else "the topology" for name in failed)
+    if len(failed) == 1 and "round trips" in failed[0]:
+        return "Not converged: the runs agree, but have not searched long enough for other peaks."
+    parts = dict.fromkeys(
+        "the parameters" if "parameter" in name else "the topology"
+        for name in failed
+        if "round trips" not in name
+    )
     return f"Not converged: more samples are needed for {' and '.join(parts)}."
 
 
@@ -172,8 +167,10 @@ def _notes(kept: Kept, splits: SplitTable, enough: bool) -> list[str]:
             "The runs sample different peaks. If a longer run does not bring them together, start again with "
             "more coupled chains."
         )
-    trips = _fewest_round_trips(kept)
-    if trips is not None and trips < _ROUND_TRIPS:
+    trips = fewest_round_trips(kept)
+    if trips is None and kept.posterior.moves:
+        notes.append("There were no heated chains, so a peak that every run missed cannot be ruled out.")
+    if trips is not None and trips < ROUND_TRIPS:
         notes.append(
             f"In one run a tree went from the cold chain to the hottest and back only {trips} times, so a "
             "peak that every run missed cannot be ruled out."

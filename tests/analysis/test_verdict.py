@@ -48,9 +48,15 @@ def test_runs_on_different_peaks_are_told_so():
 def test_runs_on_one_peak_go_on_until_the_hot_chains_have_searched():
     stuck = posterior_of(PEAKS[[0] * 300], PEAKS[[0] * 300])
     unsearched = judge(with_records(stuck, statistics=statistics_of(29_900, round_trips=1)))
-    assert not unsearched.safe_to_stop and "cannot be ruled out" in text(unsearched)
+    assert not unsearched.converged and "other peaks" in unsearched.headline
     searched = judge(with_records(stuck, statistics=statistics_of(29_900)))
     assert searched.safe_to_stop and "No split is uncertain" in text(searched)
+
+
+def test_a_ladder_that_never_swaps_delays_the_verdict_but_does_not_forbid_it():
+    stuck = posterior_of(PEAKS[[0] * 6000], PEAKS[[0] * 6000])
+    verdict = judge(with_records(stuck, statistics=statistics_of(599_900, round_trips=0)))
+    assert verdict.safe_to_stop and "waived" in text(verdict) and "cannot be ruled out" in text(verdict)
 
 
 def test_a_drifting_parameter_is_named():
