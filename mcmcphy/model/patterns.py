@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Hashable, Iterator
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -26,7 +26,10 @@ class Origin:
 
 @dataclass(frozen=True, eq=False)
 class Data:
-    """Every partition has at least one block. `notes` are warnings for the user, a sentence each."""
+    """A partition has at least one block, unless it shares those of an earlier one (see `block_owners`).
+
+    `notes` are warnings for the user, a sentence each.
+    """
 
     blocks: tuple[Block, ...]
     origins: tuple[Origin, ...]
@@ -38,7 +41,7 @@ def compress(analysis: Analysis) -> Data:
     blocks: list[Block] = []
     origins: list[Origin] = []
     notes: list[str] = []
-    for number, partition in enumerate(analysis.partitions):
+    for number, partition in _merged(analysis):
         made, dropped = len(blocks), 0
         for rule, columns in _groups(analysis, partition):
             codes, state_sets, weights = _distinct(columns, partition.characters.state_sets, rule.states)
@@ -62,6 +65,34 @@ def compress(analysis: Analysis) -> Data:
             blocks.append(_empty_block(analysis, partition))
             origins.append(Origin(number, False, 0))
     return Data(tuple(blocks), tuple(origins), tuple(notes))
+
+
+def block_owners(analysis: Analysis) -> list[int]:
+    """For each partition, the first with the very same model. They share blocks, which saves time."""
+    first: dict[Hashable, int] = {}
+    owners = []
+    for number, p in enumerate(analysis.partitions):
+        symbols = (p.characters.datatype, p.characters.state_sets.tobytes())
+        model = (symbols, p.exchange, p.frequencies, p.shape, p.categories, p.pinvar)
+        alone = p.rates is not None or p.coding != "all" or p.ordered
+        owners.append(number if alone else first.setdefault(model, number))
+    return owners
+
+
+def _merged(analysis: Analysis) -> Iterator[tuple[int, Partition]]:
+    """Each owner of blocks, with the characters of all that share them."""
+    sharers: dict[int, list[Characters]] = {}
+    for owner, partition in zip(block_owners(analysis), analysis.partitions, strict=True):
+        sharers.setdefault(owner, []).append(partition.characters)
+    for owner, parts in sharers.items():
+        whole = parts[0]
+        if len(parts) > 1:
+            codes, sites = (
+                np.hstack([part.codes for part in parts]),
+                np.hstack([part.sites for part in parts]),
+            )
+            whole = replace(whole, codes=codes, sites=sites)
+        yield owner, replace(analysis.partitions[owner], characters=whole)
 
 
 def column_states(characters: Characters) -> Ints:

@@ -11,7 +11,7 @@ from mcmcphy.errors import InputError
 from mcmcphy.jit.arrays import Bytes2, Floats
 from mcmcphy.model.ascertainment import Rule, breaks_coding
 from mcmcphy.model.columns import SUBMODEL_NAMES, parameter_columns
-from mcmcphy.model.patterns import compress
+from mcmcphy.model.patterns import block_owners, compress
 from mcmcphy.model.priors import Priors, log_parameter_prior
 from mcmcphy.model.spec import Analysis, Characters, Parameter
 from mcmcphy.model.starts import draw_scalars
@@ -70,10 +70,10 @@ def simulate_data(
     """
     data = compress(analysis)
     model = new_model(analysis, data)
-    owners = [origin.partition for origin in data.origins]
+    origins = [origin.partition for origin in data.origins]
     partitions, start = [], 0
-    for number, (partition, count) in enumerate(zip(analysis.partitions, sites, strict=True)):
-        block = owners.index(number)
+    for partition, owner, count in zip(analysis.partitions, block_owners(analysis), sites, strict=True):
+        block = origins.index(owner)
         rule = Rule(partition.coding, data.blocks[block].states, data.origins[block].ordered, symmetric=False)
         # The last set, which allows every state, is how `Characters` tells the number of symbols.
         sets = np.array([*(1 << state for state in range(rule.states)), (1 << rule.states) - 1], np.uint64)

@@ -1,5 +1,6 @@
 import itertools
 from collections import Counter
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -36,6 +37,19 @@ def test_standard_characters_are_grouped_by_state_count_and_order():
     assert found == [(2, False, 2), (3, False, 1), (3, True, 1), (4, False, 1)]
     assert [block.pooled for block in data.blocks] == [False, True] * 4
     assert "left out 1 character " in data.notes[0]
+
+
+def test_partitions_with_one_model_share_a_block():
+    rows = np.random.default_rng(0).integers(0, 4, (4, 300))
+    parts = [Partition("", "", characters("dna", part)) for part in np.split(rows, 3, axis=1)]
+    (whole,) = compress(analysis_of([Partition("", "", characters("dna", rows))])).blocks
+    (merged,) = compress(analysis_of(parts)).blocks
+    assert merged.codes.tolist() == whole.codes.tolist() and merged.weights.tolist() == whole.weights.tolist()
+    parts[1] = replace(parts[1], pinvar=0)
+    data = compress(analysis_of(parts, [Parameter("pinvar", FIXED, (0.1,))]))
+    assert [(origin.partition, origin.sites) for origin in data.origins] == [(0, 200), (1, 100)]
+    apart = [replace(part, pinvar=None, rates=0) for part in parts]
+    assert len(compress(analysis_of(apart, [Parameter("partition_rates", FIXED, (1, 2, 0))])).blocks) == 3
 
 
 def test_a_partition_without_data_still_has_a_block():

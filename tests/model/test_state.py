@@ -12,7 +12,7 @@ from mcmcphy.model.patterns import compress
 from mcmcphy.model.proteins import protein_tables
 from mcmcphy.model.serial import decode_analysis, encode_analysis
 from mcmcphy.model.site_rates import gamma_rates
-from mcmcphy.model.spec import Parameter, Prior
+from mcmcphy.model.spec import Clock, Parameter, Prior
 from mcmcphy.model.starts import dispersed_values
 from mcmcphy.model.state import commit, log_prior, new_model, prepare, revert
 from tests.models import analysis_of, partitioned_analysis, random_partition, rate_matrix
@@ -152,6 +152,18 @@ def test_starts_respect_a_narrow_prior_and_refuse_an_unusable_one():
     assert 50 < start(Prior("uniform", (50, 51))) < 51
     with pytest.raises(InputError, match="prior on alpha"):
         start(Prior("uniform", (1e6, 1e7)))
+
+
+def test_the_clock_rate_scales_every_block():
+    parameters = [Parameter("clock_rate", Prior("exponential", (1.0,)), (0.25,))]
+    partitions = [random_partition("dna", 10), random_partition("protein", 5)]
+    model = build(analysis_of(partitions, parameters, None, clock=Clock("uniform", rate=0)))
+    assert model.rates.tolist() == [[0.25], [0.25]]
+    model.values[0] = 3.0
+    prepare(model)
+    assert (model.rates.tolist(), model.stale_count) == ([[3.0], [3.0]], 2)
+    revert(model)
+    assert model.rates.tolist() == [[0.25], [0.25]]
 
 
 def test_columns_are_named_as_in_mrbayes():
