@@ -1,0 +1,70 @@
+"""Writing an HDF5 file so that it appears whole or not at all, even on a full disk."""
+
+from __future__ import annotations
+
+import contextlib
+import io
+import os
+import shutil
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import Any
+
+import h5py
+
+
+class _Draft(io.FileIO):
+    """Keeps a failed write from HDF5, which cannot close a file after one and may crash at exit."""
+
+    failure: OSError | None = None
+
+    def write(self, data: Any) -> int:
+        rest = memoryview(data).cast("B")
+        size = len(rest)
+        try:
+            while rest and not self.failure:
+                rest = rest[super().write(rest) :]
+        except OSError as error:
+            self.failure = error
+        return size
+
+    def truncate(self, size: int | None = None) -> int:
+        try:
+            return super().truncate(size)
+        except OSError as error:
+            self.failure = self.failure or error
+            return size or 0
+
+
+@contextlib.contextmanager
+def replacing(path: Path, draft: Path, last_check: Callable[[], None]) -> Iterator[h5py.File]:
+    """A new file, which takes the name `path` once it is safely on disk and `last_check` has not raised.
+
+    A failed write is reported only at the end, so nothing may be read back from the file.
+    """
+    try:
+        with _Draft(draft, "w+") as stream:
+            try:
+                with h5py.File(stream, "w") as file:
+                    yield file
+            finally:
+                if stream.failure:
+                    raise stream.failure
+            os.fsync(stream.fileno())
+        with contextlib.suppress(OSError):
+            shutil.copymode(path, draft)
+        last_check()
+        os.replace(draft, path)
+    finally:
+        draft.unlink(missing_ok=True)
+    _sync_folder(path.parent)
+
+
+def _sync_folder(folder: Path) -> None:
+    # Some network file systems cannot sync a folder; their renames are durable already.
+    with contextlib.suppress(OSError):
+        descriptor = os.open(folder, os.O_RDONLY)
+        try:
+            os.fsync(descriptor)
+        finally:
+            os.close(descriptor)
