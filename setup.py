@@ -1,5 +1,6 @@
-"""What pyproject.toml cannot say: `backends/` installs under another name, and has a C library to build."""
+"""What pyproject.toml cannot say: `backends/` installs under another name, and has libraries to build."""
 
+import os
 import runpy
 import sys
 from pathlib import Path
@@ -8,17 +9,30 @@ from setuptools import Extension, find_packages, setup
 from setuptools.command.build_ext import build_ext
 
 compiler = runpy.run_path("backends/native/compiler.py")
+cuda = runpy.run_path("backends/native/cuda/compiler.py")
+CPU, GPU = "cpu", "gpu"
 
 
 class BuildLibrary(build_ext):
-    """Builds a plain shared library for cffi, not a Python module. The install succeeds without it."""
+    """Builds plain shared libraries for cffi, not Python modules. The install succeeds without them."""
 
     def get_ext_filename(self, fullname: str) -> str:
-        return str(Path(*fullname.split(".")).with_name(compiler["LIBRARY_NAME"]))
+        *package, name = fullname.split(".")
+        return str(Path(*package, (cuda if name == GPU else compiler)["LIBRARY_NAME"]))
 
     def build_extension(self, extension: Extension) -> None:
         library = Path(self.get_ext_fullpath(extension.name))
         library.unlink(missing_ok=True)
+        (self._build_gpu if extension.name.endswith(GPU) else self._build_cpu)(library)
+
+    def _build_gpu(self, library: Path) -> None:
+        if cuda["find_nvcc"]() and not os.environ.get("MCMCPHY_NO_CUDA"):
+            try:
+                cuda["build_library"](library, quick=True)
+            except (cuda["BuildError"], OSError) as error:
+                print(f"warning: the cuda backend was not built: {error}", file=sys.stderr)
+
+    def _build_cpu(self, library: Path) -> None:
         in_checkout = Path("backends/native", library.name)
         if self.editable_mode and compiler["is_current"](in_checkout):
             self.mkpath(str(library.parent))
@@ -37,7 +51,9 @@ setup(
         *(f"mcmcphy_backends.{name}" for name in find_packages("backends")),
     ],
     # The sources are installed too: cffi reads the header, and the CUDA library can be built later.
-    package_data={"mcmcphy_backends.native": ["*.h", "cpu/*.[ch]"]},
-    ext_modules=[Extension("mcmcphy_backends.native.cpu", sources=[], optional=True)],
+    package_data={"mcmcphy_backends.native": ["*.h", "cpu/*.[ch]", "cuda/*.h", "cuda/*.cu"]},
+    ext_modules=[
+        Extension(f"mcmcphy_backends.native.{name}", sources=[], optional=True) for name in (CPU, GPU)
+    ],
     cmdclass={"build_ext": BuildLibrary},
 )

@@ -9,9 +9,9 @@ from pathlib import Path
 from typing import Any
 
 import cffi
-from mcmcphy_backends.native.patterns import arranged
 
 from mcmcphy.likelihood.interface import Availability, Functions, Shape
+from mcmcphy_backends.native.patterns import arranged
 
 FOLDER = Path(__file__).resolve().parent
 

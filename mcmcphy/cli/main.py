@@ -9,7 +9,7 @@ import sys
 
 import typer
 
-from mcmcphy.cli import results
+from mcmcphy.cli import backends, results
 from mcmcphy.errors import InputError, McmcphyError
 from mcmcphy.version import VERSION
 
@@ -21,6 +21,7 @@ app.command()(results.summarize)
 app.command()(results.diagnose)
 app.command()(results.report)
 app.command()(results.export)
+app.command()(backends.backends)
 
 
 def _show_version(wanted: bool) -> None:

@@ -135,7 +135,10 @@ class Instance(Protocol):
 
 
 class Plugin(Protocol):
-    """What an entry point in the group `mcmcphy.backends` names."""
+    """What an entry point in the group `mcmcphy.backends` names.
+
+    It may also have a method `build()`, which compiles what the install could not.
+    """
 
     def availability(self) -> Availability: ...
 

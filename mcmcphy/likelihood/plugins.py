@@ -36,13 +36,25 @@ def plugin_names() -> list[str]:
     return sorted(_entry_points())
 
 
-def inspect_plugin(name: str) -> Listing:
-    """Import one plug-in, and ask whether it works here."""
+def _entry_point(name: str) -> EntryPoint:
     entries = _entry_points()
     if name not in entries:
         choices = ", ".join(["auto", *sorted(entries)])
         raise InputError(f"there is no backend called {name!r}", f"Choose one of: {choices}.")
-    return _load(entries[name])
+    return entries[name]
+
+
+def inspect_plugin(name: str) -> Listing:
+    """Import one plug-in, and ask whether it works here."""
+    return _load(_entry_point(name))
+
+
+def build_plugin(name: str) -> None:
+    """Compile what the install could not."""
+    plugin = _entry_point(name).load()
+    if not hasattr(plugin, "build"):
+        raise InputError(f"the backend {name!r} cannot be built after the install", "Reinstall it instead.")
+    plugin.build()
 
 
 def list_plugins() -> list[Listing]:

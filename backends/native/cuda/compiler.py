@@ -35,7 +35,7 @@ def fingerprint() -> str:
 def build_library(destination: Path, quick: bool = False) -> None:
     """Compile for every generation of GPU that nvcc knows.
 
-    A `quick` build, for the install, has a time limit and holds only PTX, which the driver compiles on first use.
+    A `quick` build, for the install, has a time limit. It holds only PTX, which the driver compiles later.
     """
     nvcc = find_nvcc()
     if not nvcc:

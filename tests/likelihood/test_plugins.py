@@ -1,0 +1,155 @@
+"""Finding, choosing and listing backends, with plug-ins from outside the package."""
+
+import json
+import os
+import re
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+
+import mcmcphy
+from mcmcphy.likelihood import choice
+from mcmcphy.likelihood.conformance import CHECKS
+from mcmcphy.likelihood.conformance.cases import random_process, random_tree, simulated_part
+from mcmcphy.likelihood.plugins import find_plugin, list_plugins
+from tests.support import ROOT, require
+
+EXAMPLE = ROOT / "runs" / "example.fasta"
+FAULTY = """
+from mcmcphy.likelihood.callbacks import PythonInstance
+from mcmcphy.likelihood.interface import Availability
+
+class Wrong:
+    def availability(self):
+        return Availability(True)
+
+    def create(self, shape):
+        return PythonInstance(lambda model: None, lambda batch: batch.results.fill(-1.0))
+
+class Raising(Wrong):
+    def create(self, shape):
+        return PythonInstance(lambda model: None, lambda batch: 1 / 0)
+
+class Absent:
+    def availability(self):
+        return Availability(False, "it needs a [bold]quantum[/bold] computer")
+
+wrong, raising, absent = Wrong(), Raising(), Absent()
+"""
+
+
+@pytest.fixture(scope="module")
+def tiny_site(tmp_path_factory):
+    """The manual's plug-in, installed by pip into a folder of its own."""
+    source, site = tmp_path_factory.mktemp("tiny"), tmp_path_factory.mktemp("site")
+    page = (ROOT / "docs" / "writing-a-backend.md").read_text(encoding="utf-8")
+    for text, name in re.findall(r"```\w+\n(# (\S+)\n.*?)```", page, re.DOTALL):
+        (source / name).write_text(text)
+    options = ["--quiet", "--no-index", "--no-deps", "--no-build-isolation", "--target", site]
+    subprocess.run([sys.executable, "-m", "pip", "install", *options, source], check=True)
+    return site
+
+
+@pytest.fixture
+def faulty(tmp_path, monkeypatch):
+    (tmp_path / "faulty.py").write_text(FAULTY)
+    (tmp_path / "exiting.py").write_text("raise SystemExit('no licence')")
+    entries = [f"{name} = faulty:{name}" for name in ("wrong", "raising", "absent")]
+    entries += ["exiting = exiting:plugin", "lost = no_such_module:plugin"]
+    (info := tmp_path / "faulty-1.dist-info").mkdir()
+    (info / "METADATA").write_text("Name: faulty\nVersion: 1\n")
+    (info / "entry_points.txt").write_text("\n".join(["[mcmcphy.backends]", *entries]))
+    monkeypatch.syspath_prepend(tmp_path)
+    monkeypatch.setenv("PYTHONPATH", str(tmp_path), prepend=os.pathsep)
+    monkeypatch.setattr(choice, "cache_folder", lambda: tmp_path)
+    return tmp_path
+
+
+@pytest.fixture
+def blocks():
+    rng = np.random.default_rng(1)
+    return [simulated_part(rng, random_tree(rng, 10), random_process(rng, 4), 100).block]
+
+
+def command(*arguments):
+    return subprocess.run(
+        [sys.executable, "-m", "mcmcphy", *map(str, arguments)], capture_output=True, text=True
+    )
+
+
+def test_the_manuals_plugin_passes_the_conformance_checks(tiny_site, monkeypatch):
+    monkeypatch.syspath_prepend(tiny_site)
+    [record] = mcmcphy.backends("tiny", test=True)
+    assert [(test["passed"], test["failures"]) for test in record["tests"]] == [(len(CHECKS), {})] * 2
+
+
+def test_broken_plugins_are_listed_with_their_reasons(faulty):
+    records = {
+        record["name"]: record for record in json.loads(command("backends", "--json").stdout)["backends"]
+    }
+    assert {"beagle", "cuda", "native", "numba"} < set(records) and records["numba"]["available"]
+    for name, reason in {"absent": "quantum", "exiting": "no licence", "lost": "no_such_module"}.items():
+        assert not records[name]["available"] and reason in records[name]["reason"]
+    done = command("backends", "absent")
+    assert (done.returncode, done.stdout) == (
+        0,
+        "absent  missing: it needs a [bold]quantum[/bold] computer\n",
+    )
+
+
+def test_a_failed_check_is_shown_and_sets_the_exit_status(faulty):
+    done = command("backends", "raising", "--test")
+    assert done.returncode == 1 and "dna: " in done.stdout and "ZeroDivisionError" in done.stdout
+    assert "Traceback" not in done.stderr
+
+
+def test_auto_passes_over_wrong_plugins_and_keeps_its_verdict(faulty, blocks, recwarn):
+    chosen = choice.choose_backend(blocks, "double")
+    assert chosen.backend not in ("wrong", "raising")
+    assert {"wrong", "raising"} <= {str(warning.message).split()[2] for warning in recwarn}
+    recwarn.clear()
+    assert choice.choose_backend(blocks, "double") == chosen and not recwarn.list
+    [verdict] = (faulty / "choices").iterdir()
+    verdict.write_bytes(b"damaged")
+    assert str(choice.choose_backend(blocks, "double")) == verdict.read_text() != "damaged"
+
+
+def test_auto_takes_the_faster_of_two(tiny_site, tmp_path, monkeypatch, blocks):
+    monkeypatch.syspath_prepend(tiny_site)
+    pair = [listing for listing in list_plugins() if listing.name in ("numba", "tiny")]
+    monkeypatch.setattr(choice, "cache_folder", lambda: tmp_path)
+    monkeypatch.setattr(choice, "list_plugins", lambda: pair)
+    monkeypatch.setattr(choice, "_seconds", lambda option, *_: {"numba": 2.0, "tiny": 1.0}[option.backend])
+    assert choice.choose_backend(blocks, "double").backend == "tiny"
+
+
+@pytest.mark.parametrize(
+    ("backend", "error", "message"),
+    [
+        ("absent", mcmcphy.McmcphyError, "not available: it needs"),
+        ("nativ", mcmcphy.InputError, "Choose one of: auto, .*native"),
+        ("numba:avx2", mcmcphy.InputError, "no variant 'avx2'"),
+    ],
+)
+def test_a_named_backend_is_never_replaced(faulty, blocks, backend, error, message):
+    with pytest.raises(error, match=message):
+        choice.choose_backend(blocks, "double", backend)
+
+
+@pytest.mark.parametrize(
+    "options", [{"model": "JC"}, {"build": "numba"}, {"benchmark": EXAMPLE, "threads": 0}]
+)
+def test_options_that_cannot_apply_are_refused(options):
+    with pytest.raises(mcmcphy.InputError):
+        mcmcphy.backends(**options)
+
+
+def test_beagle_lists_its_resources_and_says_why_it_is_missing(monkeypatch, tmp_path, blocks):
+    [record] = mcmcphy.backends("beagle")
+    require(record["available"], "needs the BEAGLE library")
+    [cpu] = [name for name in find_plugin("beagle").availability().variants if name.startswith("0-cpu")]
+    assert choice.choose_backend(blocks, "double", f"beagle:{cpu}") == ("beagle", cpu)
+    monkeypatch.setenv("MCMCPHY_BEAGLE_LIBRARY", str(tmp_path / "absent.so"))
+    assert "missing: MCMCPHY_BEAGLE_LIBRARY does not load" in command("backends", "beagle").stdout
