@@ -9,3 +9,4 @@ MAX_EXECUTED_FILES = 256
 MAX_PARTITIONS = 10_000
 MAX_CATEGORIES = 32
 MAX_SYMBOLS = 32
+MAX_STATE_SETS = 128  # different cells such as {AG} in one file

@@ -50,6 +50,9 @@ class TaxonIndex:
             tables.append((of_query, table))
         return tables
 
+    def has(self, name: str) -> bool:
+        return name in self._exact
+
     def find(self, name: str) -> int | None:
         if name in self._exact:
             return self._exact[name]

@@ -68,7 +68,7 @@ def _label_end(scanner: Scanner, position: int) -> int:
     end = position
     while True:
         byte = text[position]
-        if _OPEN <= byte <= _CLOSE or _COLON <= byte <= _END or byte == _COMMA or byte == _LEFT:
+        if _OPEN <= byte <= _CLOSE or _COLON <= byte <= _END or byte == _COMMA or byte == _LEFT:  # noqa: SIM109
             return end
         position += 1
         if byte > _SPACE:

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from mcmcphy.errors import InputError
 from mcmcphy.formats.limits import MAX_COMMENT_DEPTH
-from mcmcphy.formats.text import Source
+from mcmcphy.formats.text import OptionSource, Source
 
 # A quote inside a word, as in 5'UTR, is an ordinary character.
 QUOTED = r"""(?<![^\s=(),:;\]{}])(?:'(?:[^'\n]|'')*+'|"[^"\n]*+"|‘[^’\n]{0,999}’|“[^”\n]{0,999}”)"""
@@ -18,7 +18,8 @@ _BEGIN = re.compile(r"(?<!\S)begin\s+(\w+)\s*$", re.IGNORECASE)
 _ANY_BLOCK = re.compile(r"^[ \t]*begin\s+\w+\s*;", re.IGNORECASE | re.MULTILINE)
 _BRACKET = re.compile(r"[\[\]]")
 _UP_TO_NESTED_COMMENT = re.compile(rf"""(?:[^;\['"]++|\[[^\[\]]*+\]|{QUOTED}|['"])*+""")
-_COMMENT_OR_QUOTED = re.compile(rf"\[|{QUOTED}")
+_OPENER = re.compile("[\\['\"‘“]")
+_QUOTED = re.compile(QUOTED)
 _SPACE = re.compile(r"\s*+")
 _COMMAND_WORD = re.compile(r"[^\s;\[=('\"]*+")
 _TOKEN = re.compile(rf"({QUOTED})|[=(),:]|[^\s=(),:]++")
@@ -59,6 +60,11 @@ class Command(NamedTuple):
         return self.source.error(at.offset if at else self.start, cause, fix)
 
 
+def option_command(flag: str, text: str) -> Command:
+    """The value of a command-line option, to be read as the body of a command."""
+    return Command(OptionSource(text, flag), "", flag, 0, len(text))
+
+
 def is_nexus(text: str) -> bool:
     return bool(_START.match(text) or _ANY_BLOCK.search(text, 0, 100_000))
 
@@ -74,9 +80,12 @@ def tokenize(text: str, offset: int = 0) -> list[Token]:
     ]
 
 
-def commands(source: Source) -> Iterator[Command]:
-    """Every command inside a block, `begin` included. Words and block names are in lower case."""
-    text, block = source.text, ""
+def commands(source: Source, block: str = "") -> Iterator[Command]:
+    """Every command inside a block, `begin` included. Words and block names are in lower case.
+
+    `block` is the one that commands before any `begin` belong to.
+    """
+    text = source.text
     position = header.end() if (header := _START.match(text)) else 0
     while (position := skip_blank(source, position)) < len(text):
         word = _matched(_COMMAND_WORD, text, position)
@@ -138,13 +147,13 @@ def without_comments(source: Source, start: int, end: int) -> str:
     if text.find("[", start, end) < 0:
         return text[start:end]
     pieces, position = [], start
-    while found := _COMMENT_OR_QUOTED.search(text, position, end):
+    while found := _OPENER.search(text, position, end):
         if found[0] == "[":
             after = comment_end(source, found.start())
             blanks = "\n".join(" " * len(line) for line in text[found.start() : after].split("\n"))
             pieces += [text[position : found.start()], blanks]
         else:
-            after = found.end()
+            after = (_QUOTED.match(text, found.start(), end) or found).end()
             pieces.append(text[position:after])
         position = after
     return "".join([*pieces, text[position:end]])

@@ -9,7 +9,7 @@ import io
 import lzma
 import zlib
 from os import PathLike
-from typing import Any
+from typing import Any, NamedTuple
 
 from mcmcphy.errors import InputError
 from mcmcphy.formats.limits import MAX_FILE_BYTES
@@ -54,6 +54,27 @@ class Source:
 
     def error(self, offset: int, cause: str, fix: str = "") -> InputError:
         return InputError(cause, fix, self.path, self.line_at(offset) if self.path is not None else None)
+
+
+class OptionSource(Source):
+    """The value of an option, whose flag stands in for the path."""
+
+    def error(self, offset: int, cause: str, fix: str = "") -> InputError:
+        return InputError(cause, fix, f"{self.path} {excerpt(self.text)}")
+
+
+class Place(NamedTuple):
+    """Where something was said, for a fault that shows only later."""
+
+    source: Source
+    offset: int = 0
+
+    @property
+    def is_option(self) -> bool:
+        return isinstance(self.source, OptionSource)
+
+    def error(self, cause: str, fix: str = "") -> InputError:
+        return self.source.error(self.offset, cause, fix)
 
 
 def read_source(path: FilePath) -> Source:

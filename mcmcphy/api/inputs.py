@@ -1,0 +1,168 @@
+"""From an input file and options to a frozen, validated analysis."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from os import PathLike
+from typing import Any, Unpack
+
+from mcmcphy.api.options import ModelOptions
+from mcmcphy.errors import InputError
+from mcmcphy.formats import resolve
+from mcmcphy.formats.date_tables import tip_ages
+from mcmcphy.formats.distributions import branch_prior, scalar
+from mcmcphy.formats.mrbayes.lset import link
+from mcmcphy.formats.mrbayes.prset import prset
+from mcmcphy.formats.nexus import option_command
+from mcmcphy.formats.overrides import choose_models
+from mcmcphy.formats.plan import DEFAULT_PRIORS, Choice, Plan, RunWishes
+from mcmcphy.formats.resolve_clock import ClockOptions, ClockResolver, check_one_tree
+from mcmcphy.formats.resolve_sites import SiteResolver, active_subsets
+from mcmcphy.formats.resolve_trees import TreeResolver, taxa_named
+from mcmcphy.formats.script import read_plan
+from mcmcphy.formats.settings import Setting, value_of
+from mcmcphy.formats.symbols import DATATYPES
+from mcmcphy.formats.text import FilePath
+from mcmcphy.jit.arrays import Ints
+from mcmcphy.model.spec import Analysis, Prior
+from mcmcphy.tree.phylogeny import Phylogeny
+
+_TREE_PRIORS = ("uniform", "yule", "birth-death", "coalescent")
+_TREE_PRIOR_ALIASES = {"birthdeath": "birth-death", "birth_death": "birth-death", "coalescence": "coalescent"}
+_CLOCK_OPTIONS = ("clock", "tree_prior", "clock_rate", "root_age", "dates")
+
+
+@dataclass(frozen=True, eq=False)
+class Request:
+    analysis: Analysis
+    run: RunWishes
+    start_trees: tuple[Phylogeny, ...]  # binary, with positive lengths; rooted exactly if there is a clock
+    notes: tuple[str, ...]
+    warnings: tuple[str, ...]
+    names: tuple[str, ...]  # these are the file's, before `delete` and `exclude`
+    sites: int
+
+    @property
+    def taxa(self) -> int:
+        return len(self.names)
+
+
+def read_analysis(
+    path: FilePath, *, start_tree: FilePath | None = None, **options: Unpack[ModelOptions]
+) -> Request:
+    """`start_tree` is a file of trees, or one of the words random, parsimony and perturbed."""
+    if unknown := options.keys() - ModelOptions.__annotations__.keys():
+        raise TypeError(f"unexpected keyword argument {min(unknown)!r}")
+    datatype = _value(options, "datatype")
+    word = datatype and (
+        datatype.value().lower() if datatype.value().lower() in DATATYPES else datatype.choice(DATATYPES)
+    )
+    plan, run = read_plan(path, DATATYPES[word] if word else None)
+    _apply_options(plan, options)
+    if start_tree in ("random", "parsimony", "perturbed"):
+        run.start, start_tree, plan.start_trees = start_tree, None, []  # type: ignore[assignment]
+    analysis, trees = _freeze(plan, options)
+    start_trees = trees.start_trees(start_tree) if start_tree or run.start in (None, "user") else ()
+    if start_trees or run.start == "user":
+        run.start = "user" if start_trees else None
+    resolve.warn_about_sequences(plan, analysis)
+    resolve.warn_about_coding(plan, analysis)
+    notes, warnings = (tuple(dict.fromkeys(said)) for said in (plan.messages.notes, plan.messages.warnings))
+    return Request(analysis, run, start_trees, notes, warnings, plan.alignment.names, plan.alignment.sites)
+
+
+def _value(options: ModelOptions, name: str) -> Setting | None:
+    given = options.get(name)
+    return None if given is None else value_of(option_command("--" + name.replace("_", "-"), str(given)))
+
+
+def _each(given: Any) -> list[Any]:
+    return [given] if isinstance(given, str | PathLike) else list(given or ())
+
+
+def _apply_options(plan: Plan, options: ModelOptions) -> None:
+    choose_models(plan, options.get("partitions"), options.get("model"))
+    for name in ("unlink", "link"):
+        for text in _each(options.get(name)):
+            link(plan, option_command(f"--{name}", text), together=name == "link")
+    for text in _each(options.get("prior")):
+        for key in prset(plan, option_command("--prior", text.strip().rstrip(";"))):
+            plan.messages.warnings.append(f"--prior {key} has no effect: the model has no such parameter.")
+    if choice := _tree_prior(plan, options):
+        for subset in plan.subsets:
+            subset.priors["brlens"] = choice
+            subset.lacking.pop("brlens", None)
+            subset.links.pop("brlens", None)
+    for subset in plan.subsets:
+        if rate := _value(options, "clock_rate"):
+            subset.priors["clockrate"] = scalar(rate)
+        if options.get("clock"):
+            subset.lacking.pop("clockvar", None)
+        if options.get("topology") or options.get("constraint"):
+            subset.priors["topology"] = DEFAULT_PRIORS["topology"]
+    if outgroup := options.get("outgroup"):
+        plan.outgroup = taxa_named(plan, "--outgroup", outgroup)[0]
+
+
+def _tree_prior(plan: Plan, options: ModelOptions) -> Choice | None:
+    """What the options put in the place of brlenspr. Any option of a clock turns the clock on."""
+    clock, process, branches = (_value(options, name) for name in ("clock", "tree_prior", "branch_prior"))
+    timed = [name for name in _CLOCK_OPTIONS if options.get(name) is not None]
+    if clock and clock.choice(("strict", "none", "relaxed")) == "relaxed":
+        raise clock.error("a relaxed clock is not supported", "Use --clock strict.")
+    unwanted = clock and clock.choice(("strict", "none")) == "none"
+    if branches or unwanted:
+        if clashing := timed[bool(unwanted) :]:
+            flag, other = clashing[0].replace("_", "-"), "--branch-prior" if branches else "--clock none"
+            cause = f"--{flag} is for time trees, and {other} for trees with no clock"
+            raise InputError(cause, "Give only one of them.")
+        if branches:
+            return branch_prior(branches._replace(words=branches.words[-1:]))
+        return DEFAULT_PRIORS["brlens"] if plan.subsets[0].priors["brlens"].family == "clock" else None
+    if process:
+        name = _TREE_PRIOR_ALIASES.get(process.value().lower()) or process.choice(_TREE_PRIORS)
+        return Choice("clock", names=(name,), setting=process)
+    if timed and plan.subsets[0].priors["brlens"].family != "clock":
+        return Choice("clock", names=("coalescent" if "dates" in timed else "uniform",))
+    return None
+
+
+def _freeze(plan: Plan, options: ModelOptions) -> tuple[Analysis, TreeResolver]:
+    taxa, subsets = resolve.included_taxa(plan), active_subsets(plan)
+    resolve.refuse_what_is_lacking(subsets)
+    check_one_tree(plan, subsets)
+    sites = SiteResolver(plan, taxa)
+    partitions, parameters = sites.resolve(subsets)
+    lengths, used, clock = subsets[0].priors["brlens"], sites.used, None
+    if lengths.family == "clock":
+        timer = ClockResolver(plan, subsets[0], taxa, parameters)
+        clock = timer.resolve(_clock_options(plan, taxa, options))
+        used = used + timer.used
+    resolve.report_idle_priors(plan, subsets, used)
+    trees = TreeResolver(plan, taxa, rooted=clock is not None)
+    trees.use_block(subsets[0].priors["topology"])
+    for given in _each(options.get("constraint")):
+        trees.constrain(given)
+    if topology := options.get("topology"):
+        trees.fix(*trees.read(topology)[0])
+    analysis = Analysis(
+        taxa=tuple(plan.alignment.names[taxon] for taxon in taxa),
+        partitions=tuple(partitions),
+        parameters=tuple(parameters),
+        branch_prior=None if clock else Prior(lengths.family, lengths.numbers),
+        clock=clock,
+        constraints=trees.constraints(),
+        fixed_topology=trees.topology,
+        outgroup=tuple(trees.included(plan.outgroup).tolist()),
+    )
+    return analysis, trees
+
+
+def _clock_options(plan: Plan, taxa: Ints, options: ModelOptions) -> ClockOptions:
+    root_age, order = _value(options, "root_age"), _value(options, "date_order")
+    found = ClockOptions(root_age=scalar(root_age) if root_age else None)
+    if (dates := options.get("dates")) is not None:
+        found.tip_ages, found.youngest_date = tip_ages(
+            plan, taxa, dates, order.choice(("dmy", "mdy")) if order else None
+        )
+    return found

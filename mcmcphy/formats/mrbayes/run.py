@@ -1,0 +1,104 @@
+"""`mcmc`, `mcmcp`, `sumt` and `sump`: what a block asks of the run."""
+
+from __future__ import annotations
+
+import dataclasses
+
+from mcmcphy.errors import InputError
+from mcmcphy.formats.nexus import Command
+from mcmcphy.formats.plan import Messages, RunWishes
+from mcmcphy.formats.settings import Setting, keyword, settings_of
+
+_MOST_CHAINS = 10_000
+_BURNIN = ("relburnin", "burnin", "burninfrac")
+_MCMC = ("ngen", "nruns", "nchains", "temp", "samplefreq", "stoprule", "starttree", "data", "seed", *_BURNIN)
+_IDLE_MCMC = (
+    *("reweight", "swapfreq", "nswaps", "printfreq", "printall", "printmax", "mcmcdiagn", "diagnfreq"),
+    *("diagnstat", "minpartfreq", "allchains", "allcomps", "stopval", "savetrees", "checkpoint", "checkfreq"),
+    *("filename", "startparams", "nperts", "ordertaxa", "append", "autotune", "tunefreq", "savebrlens"),
+    *("swapseed", "runidseed", "swapadjacent", "redirect"),
+)
+_IDLE_SUMMARY = (
+    *("nruns", "ntrees", "filename", "minpartfreq", "displaygeq", "conformat", "outputname", "calctreeprobs"),
+    *("showtreeprobs", "hpd", "savebrparams", "minbrparamfreq", "minprob", "printtofile", "plot", "marglike"),
+    *("table", "summary", "consensus", "ordertaxa", "printbrlens", "brlensgeq"),
+)
+_STARTS = {"current": None, "user": "user", "random": "random", "parsimony": "parsimony", "nj": "parsimony"}
+
+
+class RunReader:
+    def __init__(self, messages: Messages) -> None:
+        self._messages = messages
+        self.wishes = RunWishes(1_000_000, 2, 4, 0.1, 500, burnin_fraction=0.25, mrbayes_files=True)
+        self._relative = True
+        self._burnin: Setting | None = None
+
+    def mcmc(self, command: Command) -> list[str]:
+        """Returns the keywords that cannot change the posterior."""
+        idle = []
+        for setting in settings_of(command):
+            word = "starttree" if setting.key.lower() == "startingtree" else setting.key
+            if not word[0].isdigit() or idle[-1:] != ["reweight"]:
+                key = keyword(word, (*_MCMC, *_IDLE_MCMC), "a setting of mcmc", setting.place)
+                idle.append(key) if key in _IDLE_MCMC else self.set(key, setting)
+        return idle
+
+    def summary(self, command: Command) -> list[str]:
+        idle = []
+        for setting in settings_of(command):
+            try:
+                keys = (*_BURNIN, "contype", *_IDLE_SUMMARY)
+                key = keyword(setting.key, keys, "a setting of sumt or sump", setting.place)
+                idle.append(key) if key in _IDLE_SUMMARY else self.set(key, setting)
+            except InputError as error:  # no reason to refuse the run
+                self._messages.warnings.append(f"{error} It is ignored.")
+        return idle
+
+    def set(self, key: str, setting: Setting) -> None:
+        wishes = self.wishes
+        match key:
+            case "ngen":
+                wishes.generations = setting.integer(1)
+            case "nruns":
+                wishes.runs = setting.integer(1, _MOST_CHAINS)
+            case "nchains":
+                wishes.chains = setting.integer(1, _MOST_CHAINS)
+            case "temp":
+                wishes.temp = setting.number() or None
+            case "samplefreq":
+                wishes.sample_every = setting.integer(1)
+            case "stoprule":
+                wishes.stop_early = setting.yes()
+            case "starttree":
+                wishes.start = _STARTS[setting.choice(_STARTS)]  # type: ignore[assignment]
+            case "data":
+                wishes.prior_only = not setting.yes()
+            case "seed":
+                wishes.seed = abs(setting.integer(-(2**62)))
+            case "relburnin":
+                self._relative = setting.yes()
+            case "burnin":
+                setting.integer()
+                self._burnin = setting
+            case "burninfrac":
+                wishes.burnin_fraction = setting.number(0.0, 0.99)
+            case "contype":
+                wishes.consensus = setting.choice(("halfcompat", "allcompat"))
+
+    def finish(self) -> RunWishes:
+        wishes, burnin = self.wishes, self._burnin
+        samples = (wishes.generations or 0) // (wishes.sample_every or 1) + 1
+        instead = f"so the first {wishes.burnin_fraction or 0:.0%} of the samples are discarded instead"
+        if burnin and self._relative:
+            self._messages.notes.append(
+                str(burnin.error(f"the number counts only with relburnin=no, {instead}"))
+            )
+        elif burnin and burnin.integer() >= samples:
+            self._messages.warnings.append(
+                str(burnin.error(f"a run has only {samples:,} samples, {instead}"))
+            )
+        elif not self._relative:
+            return dataclasses.replace(
+                wishes, burnin_fraction=None, burnin_samples=burnin.integer() if burnin else 0
+            )
+        return wishes

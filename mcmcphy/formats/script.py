@@ -1,0 +1,108 @@
+"""Reading the input file, and those that it executes, into a plan."""
+
+from __future__ import annotations
+
+import os
+from pathlib import Path
+
+import numpy as np
+
+from mcmcphy.errors import InputError
+from mcmcphy.formats.alignment import Alignment
+from mcmcphy.formats.limits import MAX_EXECUTE_DEPTH, MAX_EXECUTED_FILES
+from mcmcphy.formats.mrbayes.block import BlockReader
+from mcmcphy.formats.nexus import Command, commands, is_nexus, unquote
+from mcmcphy.formats.nexus_data import DATA_BLOCKS, DataReader
+from mcmcphy.formats.partitions import SET_BLOCKS, take_set_command
+from mcmcphy.formats.plain_alignments import read_plain_alignment
+from mcmcphy.formats.plan import Messages, Plan, RunWishes
+from mcmcphy.formats.text import FilePath, Place, excerpt, read_source
+from mcmcphy.model.spec import DataType
+
+
+def read_plan(path: FilePath, datatype: DataType | None = None) -> tuple[Plan, RunWishes]:
+    """`datatype` overrides what the file says or shows."""
+    script = _Script(datatype)
+    script.execute(path)
+    if script.plan is None:
+        fix = 'Give a file with a DATA or CHARACTERS block, or one that has "execute FILE;".'
+        raise InputError("there is no matrix in this NEXUS file", fix, path)
+    script.plan.from_block = script.has_block
+    return script.plan, script.block.finish(script.plan) if script.has_block else RunWishes()
+
+
+class _Script:
+    def __init__(self, datatype: DataType | None) -> None:
+        self._datatype, self._messages, self._data = datatype, Messages(), DataReader()
+        self._open: list[str] = []
+        self._files, self._quit = 0, False
+        self.block, self.has_block = BlockReader(self._messages), False
+        self.plan: Plan | None = None
+
+    def execute(self, path: FilePath) -> None:
+        source = read_source(path)
+        if not is_nexus(source.text):
+            self._use(read_plain_alignment(source), Place(source))
+            return
+        self._open.append(os.path.realpath(path))
+        for command in commands(source):
+            self._take(command)
+            if self._quit:
+                break
+        self._open.pop()
+
+    def _take(self, command: Command) -> None:
+        if command.block == "mrbayes":
+            self._take_mrbayes(command)
+        elif self.block.sampled:
+            return
+        elif command.block in DATA_BLOCKS:
+            if alignment := self._data.take(command):
+                plan = self._use(alignment, Place(command.source, command.start))
+                if eliminated := self._data.eliminated:
+                    plan.has_site[plan.sites.select(eliminated.source, eliminated.tokens())] = False
+        elif self.plan and command.block in SET_BLOCKS:
+            take_set_command(self.plan, command)
+        elif self.plan and command.block == "trees":
+            self.plan.tree_commands.append(command)
+
+    def _take_mrbayes(self, command: Command) -> None:
+        self.has_block = True
+        if self.plan:
+            self.plan.from_block = True
+        if command.word == "begin":
+            return
+        word = self.block.take(self.plan, command)
+        self._quit = word == "quit"
+        if word == "execute" and not self.block.sampled:
+            self.execute(self._file_named(command))
+
+    def _use(self, alignment: Alignment, place: Place) -> Plan:
+        if self.plan:
+            fix = "Give one matrix. To combine data types, use format datatype=mixed(...)."
+            raise place.error("this is a second matrix", fix)
+        if self._datatype:
+            alignment.declared = [(self._datatype, np.arange(alignment.sites, dtype=np.int32))]
+        self._messages.warnings += alignment.warnings
+        self.plan = Plan(alignment, self._messages)
+        return self.plan
+
+    def _file_named(self, command: Command) -> Path:
+        name = command.body().strip()
+        name = unquote(name) if len(name) > 1 and name[0] == name[-1] and name[0] in "'\"" else name
+        beside = Path(command.source.path or "").parent
+        # MrBayes looks in the working folder. A script that has been moved keeps its data beside it.
+        relative = Path(self.block.folder, name)
+        places = (beside / relative, relative, beside / name, beside / name.replace("\\", "/"))
+        found = next((path for path in places if os.path.isfile(path)), None)
+        self._files += 1
+        if found is None:
+            raise command.error(
+                f"there is no file {excerpt(name, 200)} to execute", "Put it beside this one."
+            )
+        if os.path.realpath(found) in self._open:
+            raise command.error(f"{excerpt(name)} is being executed already", "Remove the loop.")
+        if len(self._open) > MAX_EXECUTE_DEPTH or self._files > MAX_EXECUTED_FILES:
+            limits = f"{MAX_EXECUTE_DEPTH} deep and {MAX_EXECUTED_FILES} files in all"
+            raise command.error(f"execute has passed its limit of {limits}", "Merge some of the files.")
+        return found

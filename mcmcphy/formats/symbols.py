@@ -1,0 +1,109 @@
+"""What the symbols of an alignment mean, and which data type they point to."""
+
+from __future__ import annotations
+
+import functools
+import operator
+import re
+import string
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from mcmcphy.formats.limits import MAX_STATE_SETS, MAX_SYMBOLS
+from mcmcphy.formats.text import Place
+from mcmcphy.jit.arrays import Bytes2, Longs
+from mcmcphy.model.spec import DNA_STATES, PROTEIN_STATES, DataType
+
+CELL = re.compile(r"\{[^{}()]*+\}|\([^{}()]*+\)|\S")
+DATATYPES: dict[str, DataType] = {
+    **dict.fromkeys(("dna", "rna", "nucleotide", "nucleotides", "nt"), "dna"),
+    **dict.fromkeys(("protein", "aa", "prot"), "protein"),
+    **dict.fromkeys(("standard", "morph", "morphology", "multi"), "standard"),
+    **dict.fromkeys(("restriction", "binary", "bin"), "restriction"),
+}
+TYPE_NAMES = {"dna": "DNA", "protein": "protein", "standard": "standard", "restriction": "restriction"}
+
+_NO_DATA = "?-X*.~!"
+_AMBIGUITIES = {
+    "dna": "U=T R=AG Y=CT M=AC K=GT S=CG W=AT H=ACT B=CGT V=ACG D=AGT N=ACGT",
+    "protein": f"B=DN Z=EQ J=IL U={PROTEIN_STATES} O={PROTEIN_STATES}",
+}
+_GROUP = re.compile(r"\{[^{}()]*+\}|\([^{}()]*+\)")
+_NOT_ASCII = re.compile(r"[^\x00-\x7f]")
+_UNKNOWN = "\x7f"
+_FIRST_GROUP = 256 - MAX_STATE_SETS
+
+
+@dataclass
+class Symbols:
+    """A file's symbols. A cell is one byte: its symbol in upper case, or a spare code for a set like {AG}."""
+
+    missing: str = ""  # besides the usual ones
+    match: str = ""
+    standard: str = ""  # as declared
+    equates: dict[str, str] = field(default_factory=dict)
+    groups: dict[str, str] = field(default_factory=dict)  # from the members to the spare code
+
+    def encode(self, text: str, place: Place) -> bytes:
+        text = "".join(text.split())
+        if not text.isascii():
+            text = _NOT_ASCII.sub(_UNKNOWN, text)
+        if "{" in text or "(" in text:
+            text = _GROUP.sub(lambda group: self._group_code(group[0], place), text)
+        return text.encode("latin-1").upper()
+
+    def _group_code(self, group: str, place: Place) -> str:
+        members = "".join(sorted(set(group[1:-1].upper()) - set(",/&")))
+        if members not in self.groups and len(self.groups) == MAX_STATE_SETS:
+            cause = f"there are more than {MAX_STATE_SETS} different sets of states, which is the limit"
+            raise place.error(cause, 'Write the rarest ones as "?".')
+        return self.groups.setdefault(members, chr(_FIRST_GROUP + len(self.groups)))
+
+    def state_sets(self, datatype: DataType, counts: Longs) -> dict[int, int]:
+        """The set of states for each byte that has a meaning. `counts` is from `count_cells`."""
+        states = self._states(datatype, counts)
+        everything = (1 << (MAX_SYMBOLS if datatype == "standard" else len(states))) - 1
+        sets = dict.fromkeys(_NO_DATA, everything)
+        sets |= {symbol: 1 << state for state, symbol in enumerate(states[:MAX_SYMBOLS])}
+        ambiguities = dict(pair.split("=") for pair in _AMBIGUITIES.get(datatype, "").split())
+        sets |= _unions(ambiguities, sets) | dict.fromkeys(self.missing, everything)
+        sets |= _unions(self.equates, sets)
+        sets |= _unions({code: members for members, code in self.groups.items()}, sets)
+        return {ord(symbol): bits for symbol, bits in sets.items() if ord(symbol) < 256}
+
+    def _states(self, datatype: DataType, counts: Longs) -> str:
+        if datatype != "standard":
+            return {"dna": DNA_STATES, "protein": PROTEIN_STATES, "restriction": "01"}[datatype]
+        others = "".join(symbol for symbol in self.standard if not symbol.isdigit())
+        if self.standard:
+            return others if others == self.standard else string.digits + others
+        # Undeclared letters are states only once the digits have run out: else N would be state 23.
+        return string.digits + string.ascii_uppercase * bool(counts[ord("9")])
+
+
+def _unions(members_of: dict[str, str], sets: dict[str, int]) -> dict[str, int]:
+    return {
+        symbol: functools.reduce(operator.or_, (sets[member] for member in members))
+        for symbol, members in members_of.items()
+        if members and all(member in sets for member in members)
+    }
+
+
+def count_cells(cells: Bytes2) -> Longs:
+    """How often each byte occurs."""
+    flat, step = cells.ravel(order="K"), 1 << 20
+    counts = np.zeros(256, np.int64)
+    for start in range(0, len(flat), step):
+        counts += np.bincount(flat[start : start + step], minlength=256)
+    return counts
+
+
+def detect_datatype(counts: Longs) -> DataType:
+    def total(symbols: str) -> int:
+        return int(counts[list(symbols.encode())].sum())
+
+    letters = total(string.ascii_uppercase) - total("X")
+    if total(string.digits) > letters:
+        return "standard"
+    return "dna" if total("ACGTUN") >= 0.9 * letters or not total("EFILPQ") else "protein"
