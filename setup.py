@@ -50,8 +50,6 @@ setup(
         "mcmcphy_backends",
         *(f"mcmcphy_backends.{name}" for name in find_packages("backends")),
     ],
-    # The sources are installed too: cffi reads the header, and the CUDA library can be built later.
-    package_data={"mcmcphy_backends.native": ["*.h", "cpu/*.[ch]", "cuda/*.h", "cuda/*.cu"]},
     ext_modules=[
         Extension(f"mcmcphy_backends.native.{name}", sources=[], optional=True) for name in (CPU, GPU)
     ],

@@ -143,10 +143,10 @@ INLINE vector_t scale_by(vector_t x, vector_t n)
 #if AVX512
     return X86(scalef)(x, n);
 #else
-    /* One power of two cannot span the whole range, so take two. */
+    /* One normal power of two cannot span the whole range, so take two. */
     UNROLLED
     for (int step = 0; step < 2; step++) {
-        vector_t part = larger(smaller(n, splat(EXPONENT_BIAS)), splat(-EXPONENT_BIAS));
+        vector_t part = larger(smaller(n, splat(EXPONENT_BIAS)), splat(1 - EXPONENT_BIAS));
         x *= (vector_t)((words_t)(part + (INTEGER_SHIFTER + EXPONENT_BIAS)) << MANTISSA_BITS);
         n -= part;
     }
