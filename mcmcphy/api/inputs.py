@@ -36,7 +36,7 @@ _CLOCK_OPTIONS = ("clock", "tree_prior", "clock_rate", "root_age", "dates")
 class Request:
     analysis: Analysis
     run: RunWishes
-    start_trees: tuple[Phylogeny, ...]  # binary, with positive lengths; rooted exactly if there is a clock
+    start_trees: tuple[Phylogeny, ...]  # binary, and rooted exactly if there is a clock
     notes: tuple[str, ...]
     warnings: tuple[str, ...]
     names: tuple[str, ...]  # these are the file's, before `delete` and `exclude`

@@ -9,7 +9,7 @@ import sys
 
 import typer
 
-from mcmcphy.cli import backends, results
+from mcmcphy.cli import backends, check, results
 from mcmcphy.errors import InputError, McmcphyError
 from mcmcphy.version import VERSION
 
@@ -17,6 +17,7 @@ app = typer.Typer(
     add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None
 )
 
+app.command()(check.check)
 app.command()(results.summarize)
 app.command()(results.diagnose)
 app.command()(results.report)

@@ -9,7 +9,7 @@ import numpy as np
 from mcmcphy.formats.alignment import Alignment, Row, assemble, check_names, check_size
 from mcmcphy.formats.names import TaxonIndex, did_you_mean, listing
 from mcmcphy.formats.nexus import Command
-from mcmcphy.formats.nexus_matrix import MatrixReader
+from mcmcphy.formats.nexus_matrix import MatrixReader, mend_padding
 from mcmcphy.formats.ranges import Universe, check_cover, split_at
 from mcmcphy.formats.settings import Setting, expansions, keyword, settings_of
 from mcmcphy.formats.symbols import DATATYPES, Symbols
@@ -106,7 +106,9 @@ class DataReader:
         reader = MatrixReader(source, self._symbols, datatype, taxa, self._sites[0])
         labels = None if self._labelled else [row.name for row in self._labels]
         rows = reader.read(command.start, command.end, self._interleaved, labels)
+        warnings = mend_padding(source, rows, self._sites[0])
         alignment = assemble(source, self._in_taxon_order(source, rows), self._symbols, self._sites)
+        alignment.warnings += warnings
         if self._taxa and len(rows) != self._taxa[0]:
             cause = f"ntax is {self._taxa[0]}, but the matrix has {len(rows)} taxa"
             raise self._taxa[1].error(cause, f"Change it to {len(rows)}, or restore what is missing.")

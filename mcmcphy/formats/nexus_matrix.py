@@ -135,5 +135,24 @@ class MatrixReader:
         return sum(symbol in self._likely for symbol in sample) >= 0.8 * len(sample)
 
 
+def mend_padding(source: Source, rows: list[Row], sites: int) -> list[str]:
+    """R writes NA, two symbols, for each cell past the end of a short sequence. Returns a warning if so."""
+    if all(len(row.cells) == sites for row in rows) or not any(row.cells.endswith(b"NANA") for row in rows):
+        return []
+    kept = {}
+    for row in rows:
+        text = "".join("".join(source.text[start:end].split()) for _, start, end in row.pieces)
+        padding = len(found[0]) if (found := re.match("(?:AN)++", text[::-1])) else 0
+        if padding and (len(row.cells) != sites or not text.isupper()):
+            if len(row.cells) - padding // 2 > sites:
+                return []
+            kept[row] = len(row.cells) - padding
+    for row, count in kept.items():
+        row.cells[count:] = b"?" * (sites - count)
+    cause = f"{len(kept)} sequences end in R's padding, NANA..., which is read as missing data"
+    fix = "They differ in length, so they are probably NOT ALIGNED: align them before you trust the tree."
+    return [str(source.error(row.offset, cause, fix)) for row in list(kept)[:1]]
+
+
 def _word(found: re.Match[str]) -> str:
     return unquote(found[0]) if found[1] else found[0]

@@ -15,8 +15,6 @@ from mcmcphy.formats.text import FilePath, OptionSource, Place, excerpt, read_so
 from mcmcphy.jit.arrays import Ints
 from mcmcphy.tree.phylogeny import Phylogeny, taxon_keys
 
-_UNKNOWN_LENGTH, _SHORTEST = 0.05, 1e-6
-
 Placed = tuple[Phylogeny, Place]
 
 
@@ -159,10 +157,7 @@ class TreeResolver:
     def _binary(self, tree: Phylogeny) -> Phylogeny:
         from mcmcphy.tree.convert import binary
 
-        known = Phylogeny(tree.tips, tree.parent, np.nan_to_num(tree.length, nan=_UNKNOWN_LENGTH))
-        resolved = binary(known, self._rooted)
-        resolved.length[:-1] = np.maximum(resolved.length[:-1], _SHORTEST)
-        return resolved
+        return binary(tree, self._rooted)
 
     def _key(self, taxa: Ints) -> int:
         return self._either_side(int(np.bitwise_xor.reduce(self._keys[taxa])))

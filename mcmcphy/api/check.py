@@ -1,0 +1,132 @@
+"""What `run` would do with an input, without doing it."""
+
+from __future__ import annotations
+
+import dataclasses
+from os import PathLike
+from typing import Any, Unpack
+
+from mcmcphy.api.inputs import Request, read_analysis
+from mcmcphy.api.options import ModelOptions
+from mcmcphy.engine.problem import Problem, default_chains
+from mcmcphy.engine.settings import Hardware, Settings
+from mcmcphy.errors import InputError
+from mcmcphy.likelihood.plugins import list_plugins
+from mcmcphy.model.patterns import Data
+from mcmcphy.model.spec import PROTEIN_MATRICES, Analysis, Parameter, Partition, Prior
+
+_FIELDS = ("exchange", "frequencies", "shape", "pinvar", "rates")
+
+
+def check(
+    path: str | PathLike[str],
+    *,
+    runs: int | None = None,
+    chains: int | None = None,
+    start_tree: str | PathLike[str] | None = None,
+    **options: Unpack[ModelOptions],
+) -> dict[str, Any]:
+    """Read an input as `run` would, and describe the result. Nothing is sampled or written.
+
+    The keys are those of `mcmcphy check --json`. `taxa`, `sites` and `names` are as in the file; the rest
+    describes the analysis, after any `delete` and `exclude`. Raises `InputError` on bad input.
+    """
+    for count, what in ((runs, "runs"), (chains, "chains")):
+        if count is not None and count < 1:
+            raise InputError(f"there cannot be {count} {what}", "Ask for 1 or more.")
+    request = read_analysis(path, start_tree=start_tree, **options)
+    analysis = request.analysis
+    runs = runs or request.run.runs or Settings.runs
+    chains = chains or request.run.chains or default_chains(analysis)
+    problem = Problem(analysis, Settings(seed=0, runs=runs, chains=chains))
+    kept = set(analysis.taxa)
+    return {
+        "taxa": request.taxa,
+        "sites": request.sites,
+        "names": list(request.names),
+        "deleted": [name for name in request.names if name not in kept],
+        "partitions": _partitions(analysis, problem.data),
+        "parameters": _parameters(analysis),
+        "tree": _tree(request),
+        "run": dataclasses.asdict(request.run) | {"runs": runs, "chains": chains},
+        "memory": _memory(problem),
+        "notes": list(request.notes),
+        "warnings": [*request.warnings, *problem.data.notes],
+    }
+
+
+def _partitions(analysis: Analysis, data: Data) -> list[dict[str, Any]]:
+    records = [_partition(partition) for partition in analysis.partitions]
+    for block, origin in zip(data.blocks, data.origins, strict=True):
+        record = records[origin.partition]
+        record["states"] = sorted({*record["states"], block.states})
+        record["patterns"] += 0 if block.pooled else int((block.weights > 0).sum())
+    return records
+
+
+def _partition(partition: Partition) -> dict[str, Any]:
+    return {
+        "name": partition.name,
+        "datatype": partition.characters.datatype,
+        "sites": len(partition.characters.sites),
+        "patterns": 0,
+        "model": partition.model,
+        "states": [],
+        "coding": partition.coding,
+        "ordered": len(partition.ordered),
+    }
+
+
+def _parameters(analysis: Analysis) -> list[dict[str, Any]]:
+    records = [_parameter(parameter) for parameter in analysis.parameters]
+    for number, partition in enumerate(analysis.partitions, 1):
+        for field in _FIELDS:
+            if (index := getattr(partition, field)) is not None:
+                records[index]["partitions"].append(number)
+    return records
+
+
+def _parameter(parameter: Parameter) -> dict[str, Any]:
+    fixed = parameter.prior.family == "fixed"
+    prior = _prior(Prior("fixed", parameter.value) if fixed else parameter.prior)
+    record: dict[str, Any] = {"name": parameter.kind, "partitions": [], "prior": prior}
+    if parameter.kind == "protein_matrix":
+        chosen = parameter.value if fixed else [i for i, p in enumerate(parameter.prior.arguments) if p]
+        record["matrices"] = [PROTEIN_MATRICES[int(index)] for index in chosen]
+    return record
+
+
+def _prior(prior: Prior | None) -> dict[str, Any] | None:
+    return prior and {"family": prior.family, "arguments": list(prior.arguments)}
+
+
+def _tree(request: Request) -> dict[str, Any]:
+    analysis, clock = request.analysis, request.analysis.clock
+    return {
+        "branch_prior": _prior(analysis.branch_prior),
+        "clock": clock
+        and {
+            "tree_prior": clock.tree_prior,
+            "root_age": _prior(clock.root_age),
+            "sampling_fraction": clock.sampling_fraction,
+            "tip_ages": dict(zip(analysis.taxa, clock.tip_ages, strict=False)),
+            "youngest_date": clock.youngest_date,
+        },
+        "fixed_topology": analysis.fixed_topology is not None,
+        "constraints": [[analysis.taxa[taxon] for taxon in clade] for clade in analysis.constraints],
+        "outgroup": [analysis.taxa[taxon] for taxon in analysis.outgroup],
+        "start_trees": len(request.start_trees),
+    }
+
+
+def _memory(problem: Problem) -> dict[str, int]:
+    """Bytes for all chains, on the hungriest backend that `auto` might choose. Timing them would be slow."""
+    usable = [listing for listing in list_plugins() if listing.plugin]
+    names = [
+        listing.name for listing in [each for each in usable if not each.availability.last_resort] or usable
+    ]
+    chains = problem.settings.runs * problem.settings.chains
+    return {
+        precision: chains * max((problem.memory(Hardware(name, precision)) for name in names), default=0)
+        for precision in ("single", "double")
+    }
