@@ -192,8 +192,9 @@ def calibrate(name, options, pool):
     chances = {quantity: chance_of(own) for quantity, own in ranks.items()}
     limit, worst = FALSE_ALARMS / len(chances) / len(options.models), min(chances, key=chances.get)
     covered = np.mean([np.abs(own - 0.5) < 0.45 for own in ranks.values()])
+    passed = chances[worst] >= limit
     print(
-        f"{name}: {'calibrated' if chances[worst] >= limit else 'NOT CALIBRATED'}. {len(chances)} quantities; "
+        f"{name}: {'calibrated' if passed else 'NOT CALIBRATED'}. {len(chances)} quantities; "
         f"least uniform is {worst}, p = {chances[worst]:.2g} (limit {limit:.2g}); "
         f"90% intervals cover {covered:.1%}",
         flush=True,
@@ -201,7 +202,7 @@ def calibrate(name, options, pool):
     for quantity, own in ranks.items():
         if options.verbose or chances[quantity] < limit:
             print(f"  {quantity:28} p = {chances[quantity]:<9.2g}{np.histogram(own, 10, (0, 1))[0]}")
-    return chances[worst] >= limit
+    return passed
 
 
 def main():

@@ -53,7 +53,8 @@ def refit(fit: Fit, points: Floats2, spreads: Floats) -> None:
     fit.mean = bent.mean(axis=0)
     # Few draws give false correlations. The doubt must fade fast, or it blurs the true ridges.
     doubt = (size / (size + draws)) ** 2
-    fit.factor = np.linalg.cholesky((1.0 - doubt) * np.cov(bent.T) + doubt * np.eye(size))
+    covariance: Floats2 = (1.0 - doubt) * np.cov(bent.T) + doubt * np.eye(size)
+    fit.factor = np.linalg.cholesky(covariance).astype(np.float64)
 
 
 def _independent_draws(standard: Floats2) -> float:
