@@ -8,6 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from mcmcphy.engine.clock_starts import restore_ages
 from mcmcphy.engine.loop import Core, Weights, weigh_priors
 from mcmcphy.engine.settings import Hardware
 from mcmcphy.engine.starts import start_tree
@@ -68,6 +69,7 @@ class Chain:
             random=random,
             guide=empty_guide(),
             fitch=new_fitch(states, sites.planes, sites.sites),
+            cache=Cache(),
             focus=NONE,
             arcs=np.zeros((_SCRATCH_ROWS, arcs)),
             keys=np.zeros((_SCRATCH_ROWS, arcs)),
@@ -76,7 +78,7 @@ class Chain:
         self._tree_prior = new_tree_prior(analysis, self.tree, self.model)
         self.core = Core(
             state=self.state,
-            cache=Cache(),
+            cache=self.state.cache,
             tree_prior=self._tree_prior.function,
             tree_prior_argument=self._tree_prior.argument.address,
             difference=new_difference(self.tree, analysis.constraints),
@@ -105,6 +107,7 @@ class Chain:
         self._instance = find_plugin(hardware.backend).create(shape)
         core.cache = new_cache(shape, self._instance.functions, self.model, hardware.lean)
         core.uses_data, core.update_cost = True, sum(map(update_cost, shape.blocks))
+        self.state.cache, self.state.update_cost = core.cache, core.update_cost
         core.present.likelihood = evaluate(core.cache, self.tree, self.model, 0, True)
         self.check_backend()
         accept(core.cache, self.tree, len(shape.blocks))
@@ -160,6 +163,8 @@ class Chain:
         self.model.values[:] = saved["values"]
         if "ring" not in saved:
             load_nodes(tree, np.array(saved["parent"], np.int32), np.array(saved["length"], np.float64))
+            if self._analysis.clock:
+                restore_ages(tree, self._analysis.clock)
             self._adopt_values()
             return
         tree.ring[:], tree.length[:], tree.age[:] = saved["ring"], saved["edge_length"], saved["age"]

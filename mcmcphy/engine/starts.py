@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from mcmcphy.engine.clock_starts import give_ages, move_root
 from mcmcphy.errors import InputError
 from mcmcphy.model.spec import Analysis
 from mcmcphy.model.tree_prior import length_range
@@ -43,7 +44,12 @@ def start_tree(
         climb(tree, state.fitch, difference, _CLIMB_ROUNDS if start == "parsimony" else 1)
         if start == "perturbed":
             perturb(tree, state.fitch, difference, PERTURBED_SHARE)
-    _give_lengths(state, analysis, generator)
+    if not analysis.clock:
+        _give_lengths(state, analysis, generator)
+        return
+    if not given and start != "random":
+        move_root(state, difference, analysis.clock)
+    give_ages(state, analysis, generator)
 
 
 def _check_required_splits(state: State, difference: Difference, analysis: Analysis) -> None:

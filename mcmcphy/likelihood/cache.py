@@ -55,16 +55,21 @@ class Cache(Struct):
 
 
 @compiled
-def _take_buffer(cache: Cache) -> int:
+def take_buffer(cache: Cache) -> int:
     cache.free_count -= 1
     return cache.free[cache.free_count]
 
 
 @compiled
+def free_buffer(cache: Cache, buffer: int) -> None:
+    cache.free[cache.free_count] = buffer
+    cache.free_count += 1
+
+
+@compiled
 def _release(cache: Cache, owners: Ints, arc: int) -> None:
     if owners[arc] != NONE:
-        cache.free[cache.free_count] = owners[arc]
-        cache.free_count += 1
+        free_buffer(cache, owners[arc])
         owners[arc] = NONE
 
 
@@ -74,14 +79,13 @@ def _buffer(cache: Cache, arc: int) -> int:
 
 
 @compiled
-def _matrix(cache: Cache, tree: Tree, edge: int, afresh: bool) -> int:
-    """A matrix for the edge's present length, ordered from the backend if need be. The accepted one is spared."""
-    length = tree.length[edge]
+def matrix_for(cache: Cache, tree: Tree, edge: int, length: float, afresh: bool) -> int:
+    """One of the edge's matrices, ordered from the backend if need be. The accepted one is spared."""
     if not afresh:
         for matrix in (2 * edge, 2 * edge + 1):
             if cache.matrix_length[matrix] == length:
                 return matrix
-    accepted = tree.journal.length[edge] if tree.journal.holds[edge] else length
+    accepted = tree.journal.length[edge] if tree.journal.holds[edge] else tree.length[edge]
     matrix = 2 * edge + (cache.matrix_length[2 * edge] == accepted)
     cache.matrix_length[matrix] = math.nan if afresh else length
     batch = cache.batch
@@ -123,11 +127,15 @@ def _evaluate(cache: Cache, tree: Tree, edge: int, afresh: bool) -> None:
         arc = cache.order[count - 1 - row]
         left, right = onward(tree, arc)
         batch.operations[row, LEFT] = _buffer(cache, left)
-        batch.operations[row, LEFT_MATRIX] = _matrix(cache, tree, left >> 1, afresh)
+        batch.operations[row, LEFT_MATRIX] = matrix_for(
+            cache, tree, left >> 1, tree.length[left >> 1], afresh
+        )
         batch.operations[row, RIGHT] = _buffer(cache, right)
-        batch.operations[row, RIGHT_MATRIX] = _matrix(cache, tree, right >> 1, afresh)
+        batch.operations[row, RIGHT_MATRIX] = matrix_for(
+            cache, tree, right >> 1, tree.length[right >> 1], afresh
+        )
         if afresh or is_edited(tree, arc):
-            cache.trial[arc] = _take_buffer(cache)
+            cache.trial[arc] = take_buffer(cache)
             cache.on_trial[cache.trial_count] = arc
             cache.trial_count += 1
             if fleeting:
@@ -137,7 +145,7 @@ def _evaluate(cache: Cache, tree: Tree, edge: int, afresh: bool) -> None:
             if cache.lean:
                 _release(cache, cache.held, left ^ 1)
                 _release(cache, cache.held, right ^ 1)
-            cache.held[arc] = _take_buffer(cache)
+            cache.held[arc] = take_buffer(cache)
             cache.current[arc] = True
         batch.operations[row, DESTINATION] = _buffer(cache, arc)
     batch.edge_left = _buffer(cache, 2 * edge)

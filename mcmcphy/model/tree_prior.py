@@ -6,6 +6,7 @@ import math
 
 from mcmcphy.jit.compile import address_of, compiled
 from mcmcphy.jit.struct import Struct
+from mcmcphy.model.clock_prior import log_clock_prior, new_clock_prior
 from mcmcphy.model.spec import Analysis, Prior
 from mcmcphy.model.state import Model
 from mcmcphy.tree.arcs import Tree
@@ -92,6 +93,8 @@ def new_branch_prior(prior: Prior, tree: Tree) -> BranchPrior:
     return result
 
 
-def new_tree_prior(analysis: Analysis, tree: Tree, _model: Model) -> TreePrior:
+def new_tree_prior(analysis: Analysis, tree: Tree, model: Model) -> TreePrior:
+    if analysis.clock:
+        return TreePrior(address_of(log_clock_prior), new_clock_prior(analysis.clock, tree, model))
     assert analysis.branch_prior
     return TreePrior(address_of(log_branch_prior), new_branch_prior(analysis.branch_prior, tree))

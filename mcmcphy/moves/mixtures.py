@@ -18,7 +18,11 @@ UNROOTED_MIXTURES = {
     "default": "jump=4,stnni=1,espr=1",
     "naive": "stnni=1,espr(extension=0.6)=1,etbr(extension=0.6)=1",
 }
-TIME_MIXTURES: dict[str, str] = {}
+TIME_MIXTURES = {
+    "default": "time_jump=4,narrow=1,nni=1,subtree_slide=1,pmgfnpr=1",
+    "beast": "narrow=15,subtree_slide=15,subtree_swap=3,wilson_balding=3",
+    "mtpo": "narrow=3,nni=3,mgfnpr=4",
+}
 
 
 class Family(NamedTuple):
@@ -38,6 +42,12 @@ FAMILIES = {
         companions={"branch": 1.0, "node_slider": 0.05, "tree_length": 0.5},
         default_companions={"learned_branch": 1.0, "node_slider": 0.05, "tree_length": 0.5},
         fallback="snni",
+    ),
+    "time": Family(
+        TIME_MIXTURES,
+        companions={"node_age": 2.5, "root_age": 4.0, "tree_scale": 2.0},
+        default_companions={"node_walk": 2.0, "root_age": 2.0, "tree_scale": 1.0},
+        fallback="nni",
     ),
 }
 FALLBACK_SHARE = 0.05

@@ -13,6 +13,7 @@ from mcmcphy.jit.arrays import Floats, Ints2, Longs2
 from mcmcphy.jit.compile import compiled
 from mcmcphy.jit.random import Generator, coin, uniform
 from mcmcphy.jit.struct import Struct
+from mcmcphy.likelihood.cache import Cache
 from mcmcphy.model.state import Model
 from mcmcphy.moves.guide import Guide
 from mcmcphy.tree.arcs import Tree
@@ -28,6 +29,8 @@ class State(Struct):
     random: Generator
     guide: Guide
     fitch: Fitch
+    cache: Cache  # only for `moves.scoring`
+    update_cost: float  # nominal nanoseconds to update one partial; 0 if the chain samples the prior
     # The arc to work at, of the kind that the move's `Focus` names. It is uniformly distributed, but steps
     # around the tree from one proposal to the next, where partials are ready. So the reverse of a proposal
     # must start from the same focus: the same subtree if it is an arc, the same branch if it is an edge.

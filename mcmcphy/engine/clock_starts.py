@@ -1,0 +1,163 @@
+"""Making a time tree of a starting topology: its root, its ages, and rates that suit them."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from mcmcphy.jit.arrays import Floats
+from mcmcphy.model.clock_prior import fixed_root_age, root_prior, tip_ages
+from mcmcphy.model.densities import log_density, scalar_terms
+from mcmcphy.model.spec import Analysis, Clock, Prior
+from mcmcphy.model.starts import draw_scalars
+from mcmcphy.moves.state import State
+from mcmcphy.tree.ages import children
+from mcmcphy.tree.arcs import Tree, list_subtree
+from mcmcphy.tree.changes import Difference
+from mcmcphy.tree.edits import commit, rebuild, regraft, settle
+from mcmcphy.tree.starts import parsimony_lengths
+
+_SCATTER = 0.3  # on the log scale
+_LEAST_GAP = 0.1  # between a node and its older child, as a share of that child's branch
+_DRAWS = 200
+
+
+def _downward(tree: Tree) -> list[int]:
+    """Every node, each before its children."""
+    count = list_subtree(tree, tree.down[tree.anchor], tree.queue)
+    return (tree.queue[:count] >> 1).tolist()
+
+
+def _substitutions(state: State) -> Floats:
+    """Each branch's changes a site. Parsimony cannot tell the root's two branches apart."""
+    tree, lengths = state.tree, np.zeros(state.tree.edges)
+    state.fitch.current[:] = False
+    parsimony_lengths(tree, state.fitch, lengths)
+    lengths[list(children(tree, tree.anchor))] /= 2
+    lengths[tree.anchor] = 0.0
+    return lengths
+
+
+def _misfits(tree: Tree, lengths: Floats, ages: Floats) -> Floats:
+    """For a root on each branch, how far the distances to the tips are from what one rate would give."""
+    nodes = _downward(tree)
+    inside = np.eye(tree.edges, tree.anchor, dtype=bool)
+    for node in reversed(nodes[1:]):
+        inside[tree.above[node]] |= inside[node]
+    distance = np.zeros(inside.shape)
+    distance[tree.anchor] = lengths @ inside
+    for node in nodes[1:]:
+        distance[node] = distance[tree.above[node]] + np.where(inside[node], -lengths[node], lengths[node])
+    dates, best = ages.mean() - ages, np.full(tree.edges, np.inf)
+    for share in np.linspace(0.0, 1.0, 9):
+        residual = distance + share * np.where(inside, lengths[:, None], -lengths[:, None])
+        if dates.any():
+            residual -= np.outer(np.maximum(residual @ dates, 0.0) / (dates @ dates), dates)
+        best = np.minimum(best, residual.var(axis=1))
+    return best
+
+
+def move_root(state: State, difference: Difference, clock: Clock) -> None:
+    """Root the tree where it is most like a clock's, but within no required clade."""
+    tree = state.tree
+    misfits = _misfits(tree, _substitutions(state), tip_ages(clock, tree.anchor))
+    required = set(difference.required.keys.tolist()) - {tree.all_taxa}
+    barred = np.zeros(tree.edges, bool)
+    for node in _downward(tree)[1:]:
+        barred[node] = barred[tree.above[node]] or tree.split[tree.above[node]] in required
+    target = toward = int(np.where(barred, np.inf, misfits).argmin())
+    while tree.anchor not in (toward, tree.above[toward]):
+        toward = int(tree.above[toward])
+    if toward != target:
+        regraft(tree, 2 * tree.anchor, tree.down[toward], tree.down[target])
+        settle(tree)
+        commit(tree)
+        state.fitch.current[:] = False
+
+
+def _stack_ages(tree: Tree, ages: Floats, lengths: Floats) -> None:
+    """Ages that come near these lengths, and match them if they fit the tips' ages."""
+    tree.age[: tree.anchor] = ages
+    for node in reversed(_downward(tree)):
+        if node >= tree.anchor:
+            pair = list(children(tree, node))
+            least = np.nextafter(tree.age[pair], np.inf) + _LEAST_GAP * lengths[pair]
+            tree.age[node] = max((tree.age[pair] + lengths[pair]).mean(), least.max())
+
+
+def _fit_lengths(tree: Tree) -> None:
+    tree.length[:] = tree.age[tree.above] - tree.age
+    tree.length[tree.anchor] = 0.0
+    rebuild(tree)
+
+
+def _set_root_age(tree: Tree, age: float) -> None:
+    """Each inner node keeps its share of the time between its oldest tip and its parent."""
+    nodes, old, oldest = _downward(tree), tree.age.copy(), tree.age.copy()
+    oldest[tree.anchor :] = 0.0
+    for node in reversed(nodes[1:]):
+        oldest[tree.above[node]] = max(oldest[tree.above[node]], oldest[node])
+    tree.age[tree.anchor] = age
+    for node in nodes[1:]:
+        share = (old[node] - oldest[node]) / (old[tree.above[node]] - oldest[node])
+        tree.age[node] = oldest[node] + share * (tree.age[tree.above[node]] - oldest[node])
+
+
+def restore_ages(tree: Tree, clock: Clock) -> None:
+    """Recover the ages from the lengths, which are all that a `Phylogeny` has."""
+    _stack_ages(tree, tip_ages(clock, tree.anchor), tree.length)
+    if age := fixed_root_age(clock):
+        _set_root_age(tree, age)
+    _fit_lengths(tree)
+
+
+def _plausible(prior: Prior, wanted: float, least: float, generator: np.random.Generator) -> float:
+    """The wanted value, unless the prior all but rules it out; then the nearest of some draws above `least`."""
+    if prior.family == "fixed":
+        return prior.arguments[0]
+    draws, terms = draw_scalars(prior, generator, _DRAWS), scalar_terms(prior)
+    draws = draws[draws > least]
+    if not len(draws):
+        return (least + prior.arguments[1]) / 2 if prior.family == "uniform" else wanted
+    nearest = float(draws[np.abs(np.log(draws / wanted)).argmin()])
+    return wanted if log_density(wanted, *terms) > log_density(nearest, *terms) - 10.0 else nearest
+
+
+def _suit(
+    state: State, analysis: Analysis, index: int, wanted: float, generator: np.random.Generator
+) -> None:
+    """Start a parameter near a value, if it is free to go there."""
+    prior = analysis.parameters[index].prior
+    if prior.family != "fixed":
+        value = _plausible(prior, wanted * generator.lognormal(0.0, _SCATTER), 0.0, generator)
+        if state.model.priors.lower[index] <= value <= state.model.priors.upper[index]:
+            state.model.values[state.model.offsets[index]] = value
+
+
+def give_ages(state: State, analysis: Analysis, generator: np.random.Generator) -> None:
+    """A user's lengths are taken as times. Branches without one get a time near that of parsimony."""
+    tree, clock, model = state.tree, analysis.clock, state.model
+    assert clock
+    ages, changes = tip_ages(clock, tree.anchor), _substitutions(state)
+    if ages.any():
+        _stack_ages(tree, ages, np.full(tree.edges, ages.max() / tree.anchor))
+        sampled_time = (tree.age[tree.above] - tree.age)[changes > 0].sum()
+        _suit(state, analysis, clock.rate, changes.sum() / sampled_time, generator)
+    guess = changes * generator.lognormal(generator.normal(0.0, _SCATTER), _SCATTER, tree.edges)
+    given = tree.length > 0.0
+    if given.any():
+        guess *= tree.length[given].sum() / guess[given].sum()
+    else:
+        guess /= model.values[model.recipes.clock_rate]
+    _stack_ages(tree, ages, np.where(given, tree.length, guess))
+    if root := root_prior(clock):
+        _set_root_age(tree, _plausible(root, tree.age[tree.anchor], ages.max(), generator))
+    _fit_lengths(tree)
+    _suit(state, analysis, clock.rate, changes.sum() / tree.total_length, generator)
+    if clock.net_diversification is not None:
+        _suit(state, analysis, clock.net_diversification, tree.anchor / tree.total_length, generator)
+    if clock.population_size is not None:
+        _suit(
+            state, analysis, clock.population_size, tree.total_length / (2 * math.log(tree.tips)), generator
+        )

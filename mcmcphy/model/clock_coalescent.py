@@ -1,0 +1,127 @@
+"""The constant-size coalescent, with tips of any ages. docs/time-trees.md derives both densities."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from mcmcphy.jit.arrays import Floats, Floats2, Ints
+from mcmcphy.jit.compile import compiled
+from mcmcphy.jit.struct import Struct
+from mcmcphy.tree.arcs import Tree
+
+_NEGLIGIBLE = 1e-17
+_UNDERFLOW = 1e-280
+_MOST_EVENTS = 64.0  # expected in one step of the series, so that its terms cannot overflow
+
+
+class Coalescent(Struct):
+    tip_ages: Floats  # ascending
+    order: Ints  # the inner nodes, by their ages at the last call
+    known: Floats2  # the last two root ages, population sizes and `log_root_density`s; the latest first
+    # [lineages] scratch
+    chance: Floats
+    term: Floats
+
+
+def new_coalescent(tree: Tree, tip_ages: Floats) -> Coalescent:
+    return Coalescent(
+        tip_ages=np.sort(tip_ages),
+        order=np.arange(tree.anchor, tree.edges),
+        known=np.zeros((2, 3)),
+        chance=np.zeros(tree.tips + 1),
+        term=np.zeros(tree.tips + 1),
+    )
+
+
+@compiled
+def _sort_by_age(order: Ints, age: Floats) -> None:
+    """Insertion sort, as a proposal leaves nearly all in order."""
+    for index in range(1, len(order)):
+        node, place = order[index], index
+        while place > 0 and age[order[place - 1]] > age[node]:
+            order[place] = order[place - 1]
+            place -= 1
+        order[place] = node
+
+
+@compiled
+def log_coalescent(coalescent: Coalescent, tree: Tree, size: float) -> float:
+    """The log density of the tree."""
+    tip_ages = coalescent.tip_ages
+    _sort_by_age(coalescent.order, tree.age)
+    # A lineage that joins k others adds k pairs from then on; a coalescence that leaves k takes k away.
+    pair_time, lineages, tip = 0.0, 0, 0
+    for node in coalescent.order:
+        while tip < len(tip_ages) and tip_ages[tip] < tree.age[node]:
+            pair_time -= lineages * tip_ages[tip]
+            lineages += 1
+            tip += 1
+        lineages -= 1
+        pair_time += lineages * tree.age[node]
+    return -len(coalescent.order) * math.log(size) - pair_time / size
+
+
+@compiled
+def _pairs(lineages: int) -> float:
+    return 0.5 * lineages * (lineages - 1)
+
+
+@compiled
+def _step(coalescent: Coalescent, fewest: int, most: int, time: float) -> float:
+    """Advance the chances of each number of lineages, rescale them, and return the log of the scale.
+
+    This is the series of the matrix exponential, shifted so that no term is negative: small chances stay exact.
+    """
+    chance, term, fastest = coalescent.chance, coalescent.term, _pairs(most)
+    for lineages in range(fewest, most + 1):
+        term[lineages] = chance[lineages]
+    term[most + 1] = 0.0
+    degree, changing = 0, True
+    while changing:
+        degree, changing = degree + 1, False
+        for lineages in range(fewest, most + 1):
+            flow = term[lineages] * (fastest - _pairs(lineages)) + term[lineages + 1] * _pairs(lineages + 1)
+            term[lineages] = flow * (time / degree) if flow > _UNDERFLOW else 0.0
+            chance[lineages] += term[lineages]
+            changing |= term[lineages] > _NEGLIGIBLE * chance[lineages]
+    total = 0.0
+    for lineages in range(fewest, most + 1):
+        total += chance[lineages]
+    for lineages in range(fewest, most + 1):
+        chance[lineages] /= total
+    return math.log(total) - fastest * time
+
+
+@compiled
+def _root_density(coalescent: Coalescent, root_age: float, size: float) -> float:
+    tip_ages, chance = coalescent.tip_ages, coalescent.chance
+    chance[0], most, log_scale = 1.0, 0, 0.0
+    for tip in range(len(tip_ages)):
+        most += 1
+        for lineages in range(most, 0, -1):
+            chance[lineages] = chance[lineages - 1]
+        chance[0] = 0.0
+        last = tip == len(tip_ages) - 1
+        fewest = 2 if last else 1
+        time = ((root_age if last else tip_ages[tip + 1]) - tip_ages[tip]) / size
+        while time > 0.0:
+            while most > fewest and chance[most] < _NEGLIGIBLE * chance[most - 1]:
+                most -= 1
+            step = time if most == fewest else min(time, _MOST_EVENTS / _pairs(most))
+            log_scale += _step(coalescent, fewest, most, step)
+            time -= step
+    return log_scale + math.log(chance[2] / size)
+
+
+@compiled
+def log_root_density(coalescent: Coalescent, root_age: float, size: float) -> float:
+    """The log density of the root's age; -inf where it underflows. Most proposals change neither argument."""
+    known = coalescent.known
+    if known[0, 0] != root_age or known[0, 1] != size:
+        if known[1, 0] != root_age or known[1, 1] != size:
+            known[1, 0], known[1, 1], known[1, 2] = root_age, size, _root_density(coalescent, root_age, size)
+        for column in range(3):
+            known[0, column], known[1, column] = known[1, column], known[0, column]
+    return known[0, 2]

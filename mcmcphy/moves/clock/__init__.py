@@ -1,0 +1,1 @@
+"""Proposals for time trees. docs/time-trees.md derives their Hastings ratios."""
