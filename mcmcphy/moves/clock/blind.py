@@ -57,7 +57,7 @@ def subtree_swap(state: State, _options: NoOptions) -> float:
     tree, subtree = state.tree, state.focus >> 1
     other = below(state.random, tree.edges)
     first, second = tree.above[subtree], tree.above[other]
-    if first == NONE or second in (NONE, first):
+    if min(first, second) == NONE or first == second:
         return VOID
     if tree.age[subtree] >= tree.age[second] or tree.age[other] >= tree.age[first]:
         return VOID
@@ -70,13 +70,13 @@ def wilson_balding(state: State, _options: NoOptions) -> float:
     """Regraft the subtree on any branch that reaches above it, at any age there. The root stays."""
     tree, subtree = state.tree, state.focus >> 1
     joint, age = tree.above[subtree], tree.age[subtree]
-    if joint in (NONE, tree.anchor):
+    if subtree == tree.anchor or joint == tree.anchor:
         return VOID
     old_window = tree.age[tree.above[joint]] - floor_of(tree, joint)
     for _ in range(_TRIES):
         target = below(state.random, tree.edges)
         above = tree.above[target]
-        if target != joint and above not in (NONE, joint) and tree.age[above] > age:
+        if target != joint and above != joint and target != tree.anchor and tree.age[above] > age:
             window = tree.age[above] - max(age, tree.age[target])
             move_subtree(tree, subtree, target, tree.age[above] - window * uniform(state.random))
             return math.log(window / old_window)

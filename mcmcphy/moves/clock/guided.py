@@ -38,12 +38,12 @@ class Guided(Struct):
 
 
 @compiled
-def _list(state: State, options: Guided, found: Ints) -> Ints:
+def _list(state: State, options: Guided, found: Ints) -> int:
     tree, subtree = state.tree, state.focus >> 1
     radius = max(1, int(options.radius or tree.edges / 10)) if options.pruned else tree.edges
     if options.swaps:
-        return found[: list_swaps(state, subtree, radius, found)]
-    return found[: list_regrafts(state, subtree, radius, found)]
+        return list_swaps(state, subtree, radius, found)
+    return list_regrafts(state, subtree, radius, found)
 
 
 @compiled
@@ -116,7 +116,7 @@ def guided(state: State, options: Guided) -> float:
     tree, subtree = state.tree, state.focus >> 1
     if subtree == tree.anchor:
         return VOID
-    targets = _list(state, options, state.arcs[_FORWARD])
+    targets = state.arcs[_FORWARD, : _list(state, options, state.arcs[_FORWARD])]
     if not len(targets):
         return VOID
     flat = not (options.by_clades or has_data(state))
@@ -129,7 +129,7 @@ def guided(state: State, options: Guided) -> float:
     target, log_new = targets[chosen], state.weights[chosen]
 
     _apply(state, options, target)
-    returns = _list(state, options, state.arcs[_REVERSE])
+    returns = state.arcs[_REVERSE, : _list(state, options, state.arcs[_REVERSE])]
     undo(tree)
     # Regrafts from either place reach the same trees. Swaps do not, but for the one that leads back.
     if options.swaps:

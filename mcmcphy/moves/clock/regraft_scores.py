@@ -27,7 +27,7 @@ def _mark_ways(state: State, targets: Ints) -> None:
     for node in range(tree.edges):
         wanted[node] = False
     for target in targets:
-        node = int(target)
+        node = target
         while node != NONE and not wanted[node]:
             wanted[node] = True
             node = tree.above[node]
@@ -37,7 +37,7 @@ def _mark_ways(state: State, targets: Ints) -> None:
 def _score(state: State, subtree: int, target: int, behind: int) -> float:
     """`behind` is the partial of all the rest, at the top of the target's branch."""
     tree, joint = state.tree, state.tree.above[subtree]
-    upper = (behind, int(joint), tree.age[tree.above[target]] - tree.age[joint])
+    upper = (behind, joint, tree.age[tree.above[target]] - tree.age[joint])
     lower = (partial_beyond(state, tree.down[target]), target, tree.age[joint] - tree.age[target])
     rest = combine(state, upper, lower)
     score = score_branch(state, partial_beyond(state, tree.down[subtree]), rest, tree.length[subtree])
@@ -79,14 +79,14 @@ def score_regrafts(state: State, subtree: int, targets: Ints, scores: Floats) ->
     """Write `scores[target]` for some of `list_regrafts`. `score_at` must have been called at the subtree."""
     tree, waiting = state.tree, len(targets)
     _mark_ways(state, targets)
-    node, sister = int(tree.above[subtree]), sibling(tree, subtree)
+    node, sister = tree.above[subtree], sibling(tree, subtree)
     lineage = (
         partial_beyond(state, tree.down[sister]),
         sister,
         tree.age[tree.above[node]] - tree.age[sister],
     )
     while waiting:
-        side, node = sibling(tree, node), int(tree.above[node])
+        side, node = sibling(tree, node), tree.above[node]
         if state.keys[_WANTED, side]:
             behind = combine(state, lineage, _hanging(state, tree.down[node] ^ 1))
             waiting -= _descend(state, subtree, side, behind, scores)
