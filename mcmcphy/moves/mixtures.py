@@ -14,9 +14,15 @@ from mcmcphy.model.spec import Analysis
 from mcmcphy.moves.move import Move
 from mcmcphy.moves.registry import registry
 
+_BASELINE = "stnni=0.15,espr(extension=0.6)=0.15"
 UNROOTED_MIXTURES = {
-    "default": "jump=4,stnni=1,espr=1",
+    "default": "jump=4,stnni=1,espr=1,pspr2(radius=8)=1",
     "naive": "stnni=1,espr(extension=0.6)=1,etbr(extension=0.6)=1",
+    "adaptive": f"a_stnni=1,a_2spr=1,a_pbj=1,{_BASELINE}",
+    "guided": f"g_stnni=1,g_1spr=1,g_2spr=1,{_BASELINE}",
+    "mixed": f"a_stnni=1,a_2spr=1,a_pbj=1,g_1spr=1,g_2spr=1,{_BASELINE}",
+    "best": f"a_stnni=2,a_2spr=1,a_pbj=1.5,g_1spr=0.25,g_2spr=0.25,{_BASELINE}",
+    "zhang": "snni=1,forced_espr=2,forced_etbr=1,pspr2=2,ptbr2=1",
 }
 TIME_MIXTURES = {
     "default": "time_jump=4,narrow=1,nni=1,subtree_slide=1,pmgfnpr=1",
@@ -144,6 +150,8 @@ def _read_options(text: str, move: Move) -> dict[str, float]:
             fix = f"It takes {', '.join(allowed)}." if allowed else "It takes none."
             raise InputError(f"--moves: {move.name} has no option {key!r}", fix)
         options[key] = _number(value, f"{key} of {move.name}")
+        if key == "floor" and not options[key]:
+            raise InputError(f"--moves: floor of {move.name} is 0", "Give a positive value, such as 0.02.")
         if key in _CHANCES and options[key] >= 1:
             raise InputError(f"--moves: {key} of {move.name} is a probability", "Give a value below 1.")
     if move.tuning and not move.tuning.least <= options.get("step", move.tuning.start) <= move.tuning.most:
