@@ -13,6 +13,7 @@ from mcmcphy.version import VERSION as __version__
 
 # Imported on first use, so that `mcmcphy --help` does not wait for NumPy and Numba.
 _HOMES: dict[str, str] = {
+    "Dag": "mcmcphy.api.dag",
     "backends": "mcmcphy.api.backends",
     "check": "mcmcphy.api.check",
     "Result": "mcmcphy.api.results",

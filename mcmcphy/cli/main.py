@@ -9,7 +9,7 @@ import sys
 
 import typer
 
-from mcmcphy.cli import backends, check, results
+from mcmcphy.cli import backends, check, dag, results
 from mcmcphy.errors import InputError, McmcphyError
 from mcmcphy.version import VERSION
 
@@ -22,6 +22,7 @@ app.command()(results.summarize)
 app.command()(results.diagnose)
 app.command()(results.report)
 app.command()(results.export)
+app.add_typer(dag.app, name="dag")
 app.command()(backends.backends)
 
 

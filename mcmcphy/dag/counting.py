@@ -4,7 +4,15 @@ from __future__ import annotations
 
 import numpy as np
 
-from mcmcphy.dag.graph import ABOVE_ROOT, Edges, Graph, Nodes, graph_of_clades, graph_of_edges
+from mcmcphy.dag.graph import (
+    ABOVE_ROOT,
+    Edges,
+    Graph,
+    Nodes,
+    canonical_order,
+    graph_of_clades,
+    graph_of_edges,
+)
 from mcmcphy.dag.rootings import Rootings, load, new_rootings, not_binary, spread_shares
 from mcmcphy.errors import InputError
 from mcmcphy.jit.arrays import Floats, Ints, Ints2, Longs2, Singles2
@@ -153,10 +161,14 @@ class Tally:
         table = self._tables.nodes
         return Nodes(table.pairs[: table.count], table.size[: table.count])
 
+    @property
+    def trees(self) -> int:
+        return self._tables.trees
+
     def first_trees(self) -> Ints:
-        """For each of `nodes`, the number of the first tree that held it."""
+        """For each node of `graph`, the number of the first tree that held it."""
         table = self._tables.nodes
-        return table.first_tree[: table.count]
+        return table.first_tree[canonical_order(self.nodes(), self._tips)]
 
     def graph(self) -> Graph:
         tables = self._tables

@@ -22,6 +22,7 @@ import numpy as np
 
 from mcmcphy.jit.arrays import Floats, Ints, Ints2, Longs, Longs2
 from mcmcphy.jit.struct import Struct
+from mcmcphy.tree.phylogeny import taxon_keys
 
 ABOVE_ROOT = -1  # the parent of a subsplit of all the taxa: the paper's universal ancestor
 ARRAYS = ("keys", "size", "forks", "first", "node", "probability", "length")
@@ -70,7 +71,7 @@ def normalised(weight: Floats, first: Longs) -> Floats:
     return weight / np.repeat(np.add.reduceat(weight, first[:-1]), widths)
 
 
-def _canonical_order(nodes: Nodes, tips: int) -> Longs:
+def canonical_order(nodes: Nodes, tips: int) -> Longs:
     keys = nodes.keys[tips:]
     subsplits = np.lexsort((keys[:, 0], clade_keys(keys), nodes.size[tips:]))
     return np.concatenate([np.arange(tips), tips + subsplits])
@@ -78,7 +79,7 @@ def _canonical_order(nodes: Nodes, tips: int) -> Longs:
 
 def graph_of_clades(tips: int, rule: int, nodes: Nodes, weight: Floats, length: Floats) -> Graph:
     """The graph with one fork for each clade, from a weight and a branch length for each node."""
-    order = _canonical_order(nodes, tips)
+    order = canonical_order(nodes, tips)
     keys = nodes.keys[order]
     clades = clade_keys(keys)
     first = np.flatnonzero(np.concatenate([[True], clades[1:] != clades[:-1], [True]]))
@@ -101,7 +102,7 @@ def graph_of_clades(tips: int, rule: int, nodes: Nodes, weight: Floats, length: 
 
 def graph_of_edges(tips: int, rule: int, nodes: Nodes, edges: Edges) -> Graph:
     """The graph in which each subsplit has its own forks."""
-    order = _canonical_order(nodes, tips)
+    order = canonical_order(nodes, tips)
     keys, count = nodes.keys[order], len(order)
     rank = np.empty(count, np.int64)
     rank[order] = np.arange(count)
@@ -146,3 +147,52 @@ def edges_of(graph: Graph) -> Edges:
         graph.probability[options],
         graph.length[options],
     )
+
+
+def is_sound(graph: Graph) -> bool:
+    """Whether compiled code, which checks no index, can safely walk a graph that came from a file."""
+    tips, nodes, options, first = graph.tips, len(graph.size), len(graph.node), graph.first
+    if not (
+        graph.keys.shape == graph.forks.shape == (nodes, 2)
+        and len(graph.probability) == len(graph.length) == options == first[-1]
+        and first[0] == 0
+        and np.all(np.diff(first) > 0)
+        and -2 <= graph.rule < tips < nodes
+        and min(graph.node.min(), graph.forks[tips:].min()) >= 0
+        and np.array_equal(graph.keys[:tips, 0], taxon_keys(tips))
+    ):
+        return False
+    clades = clade_keys(graph.keys)
+    offered = graph.node[first[:-1]]
+    fork = np.repeat(np.arange(len(offered)), np.diff(first))
+    return bool(
+        np.all(clades[graph.node] == clades[offered][fork])
+        and np.all(clades[offered][graph.forks[tips:]] == graph.keys[tips:])
+        and np.all(graph.forks[graph.node] < fork[:, None])
+        and np.all(graph.size[graph.node] == graph.size[offered][fork])
+        and np.all(graph.size[offered][graph.forks[tips:]].sum(axis=1) == graph.size[tips:])
+        and np.all(graph.size[:tips] == 1)
+        and graph.size[offered[-1]] == tips
+        and np.allclose(np.add.reduceat(graph.probability, first[:-1]), 1.0)
+    )
+
+
+def with_rule(graph: Graph, rule: int) -> Graph:
+    """The same arrays, for trees that are rooted in another way."""
+    return Graph(tips=graph.tips, rule=rule, **{name: getattr(graph, name) for name in ARRAYS})
+
+
+def has_all_compatible_edges(graph: Graph) -> bool:
+    clades, counts = np.unique(clade_keys(graph.keys), return_counts=True)
+    offered = clade_keys(graph.keys)[graph.node[graph.first[:-1]]]
+    return bool(np.all(np.diff(graph.first) == counts[np.searchsorted(clades, offered)]))
+
+
+def members(graph: Graph) -> dict[int, frozenset[int]]:
+    """The taxa of each clade, by its key."""
+    keys = graph.keys.tolist()
+    found = {key: frozenset([taxon]) for taxon, (key, _) in enumerate(keys[: graph.tips])}
+    for lesser, greater in keys[graph.tips :]:
+        if lesser ^ greater not in found:
+            found[lesser ^ greater] = found[lesser] | found[greater]
+    return found

@@ -21,7 +21,7 @@ class _Query(Struct):
     graph: Graph
     tree: Rootings
     log_probability: Floats  # [option]
-    expected: Floats  # [option]: the E step's counts; empty if they are not wanted
+    expected: Floats  # [option]: the E step's counts
     no_lengths: Singles
     node: Ints
     options: Longs2  # [node, side]
@@ -116,27 +116,46 @@ def _score(query: _Query, parent: Ints2, weights: Floats, results: Floats) -> in
     return len(parent)
 
 
-def _run(graph: Graph, parent: Ints2, probability: Floats, weights: Floats) -> tuple[Floats, Floats]:
-    """Each tree's log probability and, if there are weights, each option's expected count."""
+@compiled
+def _find_latest(query: _Query, parent: Ints2, step: Ints, results: Ints) -> None:
+    for row in range(len(parent)):
+        load(query.tree, parent[row], query.no_lengths)
+        _match(query)
+        for node in range(query.tree.nodes):
+            results[row] = max(results[row], step[query.node[node]])
+
+
+def _new_query(graph: Graph, probability: Floats) -> _Query:
     tree = new_rootings(graph.tips, graph.rule)
     room = len(tree.size)
     with np.errstate(divide="ignore"):
         log_probability = np.log(probability)
-    query = _Query(
+    return _Query(
         graph=graph,
         tree=tree,
         log_probability=log_probability,
-        expected=np.zeros(len(probability) if len(weights) else 0),
+        expected=np.zeros(len(probability)),
         node=np.zeros(room),
         options=np.zeros((room, 2)),
         root_option=np.zeros(room),
         log_below=np.zeros(room),
     )
-    results = np.empty(len(parent))
+
+
+def _run(graph: Graph, parent: Ints2, probability: Floats, weights: Floats) -> tuple[Floats, Floats]:
+    """Each tree's log probability and, if there are weights, each option's expected count."""
+    query, results = _new_query(graph, probability), np.empty(len(parent))
     done = _score(query, np.require(parent, np.int32, "CW"), np.array(weights, np.float64), results)
     if done < len(parent):
         raise not_binary(done, graph.rule)
     return results, query.expected
+
+
+def latest_steps(graph: Graph, parent: Ints2, step: Ints) -> Ints:
+    """The greatest `step[node]` in each tree. The graph must contain them all, and root each in one way."""
+    results = np.zeros(len(parent), np.int32)
+    _find_latest(_new_query(graph, graph.probability), parent, np.array(step, np.int32), results)
+    return results
 
 
 def log_probabilities(graph: Graph, parent: Ints2) -> Floats:

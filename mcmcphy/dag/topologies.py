@@ -138,3 +138,15 @@ def all_trees(graph: Graph) -> Iterator[Phylogeny]:
             if lesser >= 0:
                 waiting += zip((lesser, greater), divmod(rank, counts[greater]), strict=True)
         yield _tree(graph, chosen, generator)
+
+
+def option_chances(graph: Graph) -> Floats:
+    """For each option, the probability that a tree takes it."""
+    reached = np.zeros(len(graph.first))  # the last entry takes what taxa pass on
+    reached[-2] = 1.0
+    chances = np.zeros(len(graph.node))
+    for fork in reversed(range(len(graph.first) - 1)):
+        options = slice(graph.first[fork], graph.first[fork + 1])
+        chances[options] = reached[fork] * graph.probability[options]
+        np.add.at(reached, graph.forks[graph.node[options]], chances[options, None])
+    return chances

@@ -109,3 +109,16 @@ def fitted(trees, weights, by_parent):
             chosen[fork, child] += weight
             reached[fork] += weight
     return lambda tree: np.prod([chosen[fork, child] / (reached[fork] or 1) for fork, child in choices(tree)])
+
+
+def evolved(tree, sites, random):
+    """States [taxon, site] under Jukes and Cantor's model, with branches of about 0.1."""
+
+    def descend(subtree, states):
+        states = np.where(random.uniform(size=sites) < 0.12, random.integers(4, size=sites), states)
+        if isinstance(subtree, int):
+            return {subtree: states}
+        return descend(subtree[0], states) | descend(subtree[1], states)
+
+    found = descend(tree, random.integers(4, size=sites))
+    return np.array([found[taxon] for taxon in sorted(found)])

@@ -1,0 +1,88 @@
+"""Private. The DAG of every topology that some short runs visit."""
+
+from __future__ import annotations
+
+import math
+import sys
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from mcmcphy.dag.counting import Tally
+from mcmcphy.dag.file import DagRecord, Growth
+from mcmcphy.dag.limits import Limits
+from mcmcphy.dag.rootings import ROOTED
+from mcmcphy.dag.visits import Visits
+from mcmcphy.engine.problem import Problem
+from mcmcphy.engine.run import Run
+from mcmcphy.engine.settings import Hardware, Settings
+from mcmcphy.jit.arrays import Floats, Ints2
+from mcmcphy.likelihood.choice import choose_backend
+from mcmcphy.model.spec import Analysis
+from mcmcphy.parallel.team import Alone
+from mcmcphy.tree.phylogeny import Phylogeny
+
+# By default, many runs of one chain: their different starts find more peaks than heating does in that time.
+_RUNS, _MOST_BYTES = 24, 1 << 30
+_FIRST_STRETCH = 100  # generations; each later one adds a quarter to the run
+_MOST_NODES = 2**24  # in the topologies of one stretch
+_LONGEST_STRETCH = 0.5  # seconds
+
+
+class Stretch(NamedTuple):
+    """What all the runs visited up to a generation, since the last stretch."""
+
+    generation: int
+    parent: Ints2
+    stays: Floats
+
+
+class ShortRuns:
+    def __init__(
+        self, analysis: Analysis, settings: Settings, backend: str, start_trees: Sequence[Phylogeny] = ()
+    ) -> None:
+        """If `settings.runs` is 0, their number is chosen here."""
+        settings = replace(settings, history="full", sample_every=sys.maxsize // 2)
+        self._analysis, self._rooted = analysis, analysis.clock is not None
+        problem = Problem(analysis, settings, start_trees)
+        self._choice = choose_backend(problem.data.blocks, "double", backend)
+        hardware = Hardware(self._choice.backend, "double", self._choice.variant)
+        hardware = replace(hardware, precision=problem.choose_precision(hardware))
+        chains = settings.chains
+        runs = settings.runs or min(_RUNS, max(1, _MOST_BYTES // (chains * problem.memory(hardware))))
+        self._runs = [Run(problem, hardware, index, range(chains), Alone()) for index in range(runs)]
+
+    def stretches(self, limits: Limits) -> Iterator[Stretch]:
+        """At least one. The runs take turns, so that all have come equally far when time is up."""
+        tips = len(self._analysis.taxa)
+        followers = [Visits(tips, self._rooted) for _ in self._runs]
+        generation, affordable = 0, math.inf
+        while not generation or (generation < limits.iterations and not limits.is_late()):
+            wanted = min(max(_FIRST_STRETCH, generation // 4), _MOST_NODES // (tips * len(self._runs)))
+            length = max(1, int(min(wanted, affordable, limits.iterations - generation)))
+            generation, began, visited = generation + length, limits.elapsed(), []
+            for run, follower in zip(self._runs, followers, strict=True):
+                run.advance(generation)
+                visited.append(follower.follow(run.drain(), generation))
+            yield Stretch(generation, *map(np.concatenate, zip(*visited, strict=True)))
+            now = limits.elapsed()
+            allowed = min(_LONGEST_STRETCH, limits.seconds - now)
+            affordable = max(_FIRST_STRETCH, length * allowed / max(now - began, 1e-6))
+
+    def grow(self, outgroup: int, limits: Limits) -> DagRecord:
+        """With all compatible edges. A subsplit's probability follows the time that the runs spent in it."""
+        tally = Tally(len(self._analysis.taxa), ROOTED if self._rooted else outgroup)
+        generations, seconds, trees = [], [], []
+        for stretch in self.stretches(limits):
+            tally.add(stretch.parent, stretch.stays)
+            generations.append(stretch.generation)
+            seconds.append(limits.elapsed())
+            trees.append(tally.trees)
+        steps = np.searchsorted(trees, tally.first_trees(), "right")
+        details = {"method": "mcmc", "backend": str(self._choice), "runs": len(self._runs)}
+        growth = Growth(np.array(generations), np.array(seconds), steps)
+        return DagRecord(
+            self._analysis.taxa, tally.graph(), growth, details | {"iterations": generations[-1]}
+        )

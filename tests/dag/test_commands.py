@@ -1,0 +1,110 @@
+"""`mcmcphy dag`, from simulated files."""
+
+import json
+import signal
+import sys
+import warnings
+
+import numpy as np
+import pytest
+
+from mcmcphy import Dag
+from mcmcphy.cli.main import main
+from mcmcphy.dag.pruning import Pruning
+from tests.dag import naive
+
+TREE = (0, ((1, (2, 3)), ((4, 5), (6, 7))))
+NEWICK = f"{naive.unrooted(TREE)};".replace(" ", "")
+
+
+@pytest.fixture
+def dag(tmp_path, monkeypatch, capsys):
+    """Runs a command in a folder that has an alignment and its tree. Gives the status and what it printed."""
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(warnings, "formatwarning", warnings.formatwarning)
+    rows = np.array(list("ACGT"))[naive.evolved(TREE, 150, np.random.default_rng(0))]
+    (tmp_path / "in.fasta").write_text("".join(f">{t}\n{''.join(row)}\n" for t, row in enumerate(rows)))
+    (tmp_path / "true.nwk").write_text(NEWICK)
+    (tmp_path / "star.nwk").write_text(f"{NEWICK}\n(0,1,2,3,4,5,6,7);")
+    (tmp_path / "other.nwk").write_text("(0,1,(2,x));")
+    handlers = {number: signal.getsignal(number) for number in (signal.SIGINT, signal.SIGTERM)}
+
+    def run(command):
+        monkeypatch.setattr(sys, "argv", ["mcmcphy", "dag", *command.split()])
+        with pytest.raises(SystemExit) as ending:
+            main()
+        printed = capsys.readouterr()
+        return ending.value.code, printed.err if ending.value.code == 2 else printed.out
+
+    yield run
+    for number, handler in handlers.items():
+        signal.signal(number, handler)
+
+
+@pytest.mark.parametrize(("method", "iterations"), [("top", 12), ("generalized", 12), ("mcmc", 900)])
+def test_a_search_finds_the_tree_and_its_seed_repeats_it(dag, tmp_path, method, iterations):
+    options = f"--method {method} -m JC --iterations {iterations} --starts 2 --seed 3 --backend native"
+    status, printed = dag(f"search in.fasta -o found.h5 {options} --json")
+    assert (status, json.loads(printed)["iterations"]) == (0, iterations)
+    status, printed = dag("coverage found.h5 --reference true.nwk --json --table curve.tsv")
+    assert (status, json.loads(printed)["coverage"]) == (0, 1.0)
+    last = (tmp_path / "curve.tsv").read_text().splitlines()[-1].split("\t")
+    assert (last[0], last[2]) == (str(iterations), "1")
+
+    found = Dag.load("found.h5")
+    again = Dag.search(
+        "in.fasta", method=method, model="JC", iterations=iterations, starts=2, seed=3, backend="native"
+    )
+    assert json.loads(printed)["topologies"] == found.topologies == again.topologies > 1
+    assert found.sample(20, seed=1) == again.sample(20, seed=1)
+    if method != "generalized":  # its scores are of many trees at once, and need not favour the best one
+        assert found.most_probable_tree() in Dag.build(NEWICK)
+
+
+def test_a_signal_stops_a_search_and_saves_its_dag(dag, monkeypatch):
+    add = Pruning.add
+
+    def interrupted(self, nni):
+        if self.dag.step == 2:
+            signal.raise_signal(signal.SIGINT)
+        return add(self, nni)
+
+    monkeypatch.setattr(Pruning, "add", interrupted)
+    options = "--method top -m JC --max-time 1h --start-tree true.nwk --backend native"
+    assert dag(f"search in.fasta -o found.h5 {options}")[0] == 130
+    assert Dag.load("found.h5").describe()["iterations"] == 3
+
+
+def test_build_show_export_and_plot(dag, tmp_path):
+    assert dag("build true.nwk true.nwk -o built.h5 --edges compatible --outgroup 4")[0] == 0
+    shown = json.loads(dag("show built.h5 --json")[1])
+    assert [shown[key] for key in ("trees", "topologies", "outgroup", "its_probability")] == [2, 1, "4", 1]
+    assert dag("export built.h5 --format newick --sample 3")[1].split() == [shown["most_probable_tree"]] * 3
+    assert dag("export built.h5 --format dot")[1].count("->") == shown["edges"]
+    assert dag("coverage built.h5 --reference true.nwk --plot curve.png")[0] == 0
+    assert (tmp_path / "curve.png").read_bytes().startswith(b"\x89PNG")
+
+
+@pytest.mark.parametrize(
+    ("command", "message"),
+    [
+        ("build star.nwk -o new.h5", "star.nwk: tree 2 is not binary"),
+        ("build true.nwk other.nwk -o new.h5", "other.nwk, line 1"),
+        ("build true.nwk -o in.fasta", "exists already"),
+        ("build true.nwk -o in.fasta/new.h5", "cannot write here"),
+        ("build true.nwk -o new.h5 --outgroup x", 'no taxon "x"'),
+        ("build true.nwk -o new.h5 --burnin 25", "less than 1"),
+        ("search in.fasta -o new.h5 --method best", "Choose top"),
+        ("search in.fasta -o new.h5 --method top --threshold -700", "at least 0"),
+        ("search in.fasta -o new.h5 --method top --max-time soon", "soon"),
+        ("coverage true.nwk --reference true.nwk", "not a DAG file"),
+        ("coverage old.h5 --reference other.nwk", "other.nwk, line 1"),
+        ("coverage old.h5 --reference true.nwk --table new.h5", "no record of its growth"),
+    ],
+)
+def test_bad_input_gets_one_message(dag, tmp_path, command, message):
+    Dag.build(NEWICK).save("old.h5")
+    status, printed = dag(command)
+    assert (status, printed.count("\n")) == (2, 1)
+    assert message in printed
+    assert not (tmp_path / "new.h5").exists()

@@ -1,0 +1,33 @@
+"""The topologies that short runs visit, against the same runs sampled at every generation."""
+
+from collections import Counter
+
+import numpy as np
+
+from mcmcphy.dag.visits import Visits
+from mcmcphy.engine.problem import Problem
+from mcmcphy.engine.run import Run
+from mcmcphy.engine.settings import Hardware, Settings
+from mcmcphy.parallel.team import Alone
+from mcmcphy.tree.splits import index_splits
+from tests import models
+
+
+def test_the_history_gives_every_topology_and_the_time_spent_in_it():
+    analysis = models.analysis_of([models.random_partition("dna", 25, taxa=11)])
+    problem = Problem(analysis, Settings(1, chains=2, history="full", sample_every=1))
+    run, visits = Run(problem, Hardware("native", "double"), 0, range(2), Alone()), Visits(11, False)
+    sampled, rebuilt, swaps = [], Counter(), []
+    for generation in (1, 2, 700, 3000):
+        run.advance(generation)
+        output = run.drain()
+        parent, stays = visits.follow(output, generation)
+        rebuilt.update(dict(zip(index_splits(parent, 11, False).topologies(), stays, strict=True)))
+        sampled += list(index_splits(output.samples.parent, 11, False).topologies())
+        swaps += list(output.changes.generation[output.changes.move < 0])
+    assert len(set(sampled)) > 100
+    assert swaps
+    assert set(sampled) <= set(rebuilt)
+    # A sample is taken before the swap of its generation, so each swap moves one generation's credit.
+    counted = Counter(sampled[:-1])
+    assert np.abs([rebuilt[key] - counted[key] for key in rebuilt]).sum() <= 2 * len(swaps)
