@@ -16,6 +16,8 @@ _HOMES: dict[str, str] = {
     "Dag": "mcmcphy.api.dag",
     "backends": "mcmcphy.api.backends",
     "check": "mcmcphy.api.check",
+    "log_likelihood": "mcmcphy.api.fixed_tree",
+    "simulate": "mcmcphy.api.fixed_tree",
     "Result": "mcmcphy.api.results",
     "load": "mcmcphy.api.results",
     "summarize": "mcmcphy.api.results",

@@ -9,7 +9,7 @@ import sys
 
 import typer
 
-from mcmcphy.cli import backends, check, dag, results
+from mcmcphy.cli import backends, check, dag, fixed_tree, results
 from mcmcphy.errors import InputError, McmcphyError
 from mcmcphy.version import VERSION
 
@@ -18,11 +18,13 @@ app = typer.Typer(
 )
 
 app.command()(check.check)
+app.command()(fixed_tree.likelihood)
 app.command()(results.summarize)
 app.command()(results.diagnose)
 app.command()(results.report)
 app.command()(results.export)
 app.add_typer(dag.app, name="dag")
+app.command()(fixed_tree.simulate)
 app.command()(backends.backends)
 
 

@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from mcmcphy.errors import InputError
-from mcmcphy.jit.arrays import Bytes2, Floats
+from mcmcphy.jit.arrays import Bytes2, Floats, Words
 from mcmcphy.model.ascertainment import Rule, breaks_coding
 from mcmcphy.model.columns import SUBMODEL_NAMES, parameter_columns
 from mcmcphy.model.patterns import block_owners, compress
@@ -19,7 +21,7 @@ from mcmcphy.model.state import Model, new_model
 from mcmcphy.tree.phylogeny import Phylogeny
 
 RAREST_OBSERVABLE = 1e-3  # the share of sites that must pass a coding, for it to be worth drawing on
-_LEAST_BATCH = 1000
+_BATCH_SITES = (1000, 20_000)
 _TRIES = 1000
 
 
@@ -77,16 +79,9 @@ def simulate_data(
         rule = Rule(partition.coding, data.blocks[block].states, data.origins[block].ordered, symmetric=False)
         # The last set, which allows every state, is how `Characters` tells the number of symbols.
         sets = np.array([*(1 << state for state in range(rule.states)), (1 << rule.states) - 1], np.uint64)
-        codes, drawn = np.zeros((tree.tips, 0), np.uint8), 0
-        while codes.shape[1] < count:
-            if codes.shape[1] + 10 < drawn * RAREST_OBSERVABLE:
-                cause = f"on this tree, almost no site is one that coding={rule.coding} allows"
-                raise InputError(cause, "Give the tree longer branches.")
-            batch = _evolve(model, block, tree, max(count - codes.shape[1], _LEAST_BATCH), generator)
-            codes = np.hstack([codes, batch[:, ~breaks_coding(rule, batch, sets)]])
-            drawn += batch.shape[1]
+        codes = _observable(partial(_evolve, model, block, tree, generator), rule, sets, count)
         positions = np.arange(start, start + count, dtype=np.int32)
-        characters = Characters(partition.characters.datatype, codes[:, :count].copy(), sets, positions)
+        characters = Characters(partition.characters.datatype, codes, sets, positions)
         partitions.append(
             replace(partition, characters=characters, ordered=tuple(range(count * rule.ordered)))
         )
@@ -94,7 +89,20 @@ def simulate_data(
     return replace(analysis, partitions=tuple(partitions))
 
 
-def _evolve(model: Model, block: int, tree: Phylogeny, sites: int, generator: np.random.Generator) -> Bytes2:
+def _observable(evolve: Callable[[int], Bytes2], rule: Rule, sets: Words, count: int) -> Bytes2:
+    """This many sites that the coding allows."""
+    batches, drawn, kept = [], 0, 0
+    while kept < count:
+        if kept + 10 < drawn * RAREST_OBSERVABLE:
+            cause = f"on this tree, almost no site is one that coding={rule.coding} allows"
+            raise InputError(cause, "Give the tree longer branches.")
+        batch = evolve(int(np.clip(count - kept, *_BATCH_SITES)))
+        batches.append(batch[:, ~breaks_coding(rule, batch, sets)][:, : count - kept])
+        drawn, kept = drawn + batch.shape[1], kept + batches[-1].shape[1]
+    return np.ascontiguousarray(np.hstack(batches))
+
+
+def _evolve(model: Model, block: int, tree: Phylogeny, generator: np.random.Generator, sites: int) -> Bytes2:
     """The tips' states, [taxon, site]."""
     size, categories = model.recipes.states[block], model.recipes.categories[block]
     vectors, inverse = (
