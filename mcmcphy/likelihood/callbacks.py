@@ -17,7 +17,7 @@ from mcmcphy.likelihood.interface import Batch, BlockModel, Functions
 
 def _array_at(address: int, shape: list[int], dtype: str) -> np.ndarray:
     memory = (ctypes.c_char * (math.prod(shape) * np.dtype(dtype).itemsize)).from_address(address)
-    return np.frombuffer(memory, dtype).reshape(shape)
+    return np.frombuffer(memoryview(memory), dtype).reshape(shape)
 
 
 def _read(request: type[Struct], address: int) -> SimpleNamespace:
