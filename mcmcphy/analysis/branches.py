@@ -11,7 +11,7 @@ from mcmcphy.analysis.kept import Kept
 from mcmcphy.jit.arrays import Floats, Ints, Ints2, Longs, Singles2
 from mcmcphy.jit.compile import compiled
 
-_VALUES_AT_ONCE = 1 << 24
+_TIPS_AT_ONCE = 64
 
 
 class Spread(NamedTuple):
@@ -35,14 +35,13 @@ class Spreads:
     def __init__(self, kept: Kept, values: Singles2) -> None:
         self._index, self._inner = kept.index, values[:, len(kept.taxa) : -1]
         self._known: dict[int, Spread] = {}
-        self.tips = [spread_of(values[:, tip]) for tip in range(len(kept.taxa))]
+        blocks = np.array_split(values[:, : len(kept.taxa)], 1 + len(kept.taxa) // _TIPS_AT_ONCE, axis=1)
+        self.tips = [spread_of(column) for block in blocks for column in np.asfortranarray(block.copy()).T]
         self.root = spread_of(values[:, -1])
 
     def of_splits(self, splits: Longs) -> list[Spread]:
-        new = [split for split in splits.tolist() if split not in self._known]
-        step = max(1, _VALUES_AT_ONCE // len(self._inner))
-        for start in range(0, len(new), step):
-            self._learn(new[start : start + step])
+        if new := sorted(set(splits.tolist()) - self._known.keys()):
+            self._learn(new)
         return [self._known[split] for split in splits.tolist()]
 
     def _learn(self, splits: list[int]) -> None:

@@ -14,12 +14,13 @@ from mcmcphy.analysis.kept import Kept
 from mcmcphy.analysis.parameters import HEADER, ParameterRow
 from mcmcphy.analysis.plain import aligned, plain, printable, tab_separated
 from mcmcphy.analysis.split_files import split_file_lines
-from mcmcphy.analysis.summary_trees import SummaryTree, TreeMaker, consensus_splits, usual_threshold
+from mcmcphy.analysis.summary_trees import TreeMaker, consensus_splits, usual_threshold
 from mcmcphy.analysis.topologies import Topologies
 from mcmcphy.analysis.verdict import judge_kept
 from mcmcphy.errors import InputError
 from mcmcphy.formats.newick import translate_command
 from mcmcphy.formats.tree_rows import numbered_topologies
+from mcmcphy.jit.arrays import Longs
 from mcmcphy.store.records import Posterior
 
 _TREES = ("con", "allcompat", "map", "mcc", "ccd")
@@ -49,7 +50,7 @@ class Summary:
 
     def newick(self, tree: str = "con") -> str:
         """One of the trees `con`, `allcompat`, `map`, `mcc` and `ccd`, with supports as node labels."""
-        return self._tree(tree).newick()
+        return self._maker.make(self._splits(tree)).newick()
 
     def as_dict(self) -> dict[str, Any]:
         """What `--json` prints."""
@@ -69,8 +70,12 @@ class Summary:
     def write(self, prefix: str | PathLike[str], *, force: bool = False) -> list[Path]:
         """Write every tree and table as `PREFIX.*`. Only `force` replaces the files of another program."""
         contents: dict[str, Any] = {}
-        for name in _TREES:
-            tree = self._tree(name)
+        chosen = {name: self._splits(name) for name in _TREES}
+        self._maker.lengths.of_splits(
+            np.concatenate([self._verdict.splits.split, *chosen.values()])
+        )  # in one pass
+        for name, splits in chosen.items():
+            tree = self._maker.make(splits)
             contents |= {f"{name}.tre": [tree.nexus(name)], f"{name}.nwk": [tree.newick(), "\n"]}
         contents |= {
             "trprobs": self._trprobs(),
@@ -97,6 +102,8 @@ class Summary:
             f"Credible sets: {sets}.",
             f"The {kind} consensus has {resolved} of {kept.index.ids.shape[1]} inner branches.",
         ]
+        if topologies.clade_thinning > 1:
+            lines.append(f"With so many clades, CCD and CCP use one tree in {topologies.clade_thinning}.")
         if tree.splits_outgroup:
             lines.append("The outgroup is no clade in it, so it is rooted on the smallest that holds it.")
         return printable("\n".join([*lines, "", *aligned(HEADER, rows), "", *self._verdict.lines()]))
@@ -104,21 +111,17 @@ class Summary:
     def _credible_sets(self) -> dict[str, int]:
         return {str(percent): self._topologies.credible_size(percent / 100) for percent in _CREDIBLE_PERCENTS}
 
-    def _tree(self, name: str) -> SummaryTree:
+    def _splits(self, name: str) -> Longs:
         match name:
-            case "con":
-                return self._consensus
-            case "allcompat":
-                splits = consensus_splits(self._kept, 0)
+            case "con" | "allcompat":
+                return consensus_splits(self._kept, self._threshold if name == "con" else 0)
             case "map":
-                splits = self._topologies.splits(0)
+                return self._topologies.splits(0)
             case "mcc":
-                splits = self._topologies.splits(int(self._topologies.log_credibility.argmax()))
+                return self._topologies.splits(int(self._topologies.log_credibility.argmax()))
             case "ccd":
-                splits = self._topologies.ccd_map()
-            case _:
-                raise InputError(f"there is no summary tree {name!r}", f"Choose from {', '.join(_TREES)}.")
-        return self._maker.make(splits)
+                return self._topologies.ccd_map()
+        raise InputError(f"there is no summary tree {name!r}", f"Choose from {', '.join(_TREES)}.")
 
     def _trprobs(self) -> Iterator[str]:
         kept, topologies = self._kept, self._topologies

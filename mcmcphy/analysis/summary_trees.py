@@ -18,6 +18,8 @@ from mcmcphy.jit.arrays import Flags, Flags2, Floats, Longs
 from mcmcphy.store.records import Posterior
 from mcmcphy.tree.phylogeny import Phylogeny
 
+_MOST_CANDIDATES = 200_000  # for a consensus: the rest were each seen a few times at most
+
 
 @dataclass(frozen=True, eq=False)
 class SummaryTree:
@@ -83,7 +85,7 @@ def consensus_splits(kept: Kept, threshold: float) -> Longs:
     candidates = candidates[np.argsort(-kept.split_probability[candidates], kind="stable")]
     if not len(candidates) or kept.split_probability[candidates[-1]] > 0.5:
         return candidates
-    return compatible_splits(kept.index, candidates)
+    return compatible_splits(kept.index, candidates[:_MOST_CANDIDATES])
 
 
 class TreeMaker:

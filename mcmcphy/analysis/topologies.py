@@ -16,6 +16,7 @@ from mcmcphy.jit.arrays import Floats, Longs
 from mcmcphy.tree.splits import split_keys
 
 _TREES_AT_ONCE = 1000
+_MOST_CLADES = 400_000
 
 
 class Topologies:
@@ -31,6 +32,8 @@ class Topologies:
         self.example = first[order]  # a kept tree that has the topology
         self.rank = np.argsort(order)[inverse]  # of each kept tree
         self.probability = self.count / kept.count
+        # Conditional clade probabilities use every so many trees: all, unless nearly every clade is unique.
+        self.clade_thinning = 1 + len(kept.index.key) // _MOST_CLADES
 
     def credible_size(self, mass: float) -> int:
         """The fewest topologies that together reach this probability."""
@@ -51,7 +54,10 @@ class Topologies:
     def _clade_graph(self) -> Graph:
         kept = self._kept
         rule = ROOTED if kept.rooted else 0
-        return count_trees(len(kept.taxa), kept.parent[self.example], rule, weights=self.count.astype(float))
+        ranks, counts = np.unique(self.rank[:: self.clade_thinning], return_counts=True)
+        return count_trees(
+            len(kept.taxa), kept.parent[self.example[ranks]], rule, weights=counts.astype(float)
+        )
 
     def ccd_map(self) -> Longs:
         """The splits of the best tree by conditional clade probabilities. It need not have been sampled."""
