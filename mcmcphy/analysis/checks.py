@@ -47,7 +47,7 @@ def check_copies(kept: Kept) -> list[Check]:
     shared = min(len(each.generation) for each in samples)
     recent = slice(max(0, shared - FEWEST_SAMPLES), shared)
     distinct = len({each.values[recent].tobytes() + each.parent[recent].tobytes() for each in samples})
-    if distinct == len(samples) or not kept.posterior.columns:
+    if distinct == len(samples) or not np.isfinite(kept.values).any():
         return []
     return [Check("distinct runs", distinct, f"all {len(samples)}", math.inf)]
 
@@ -71,7 +71,7 @@ def check_split_errors(kept: Kept, table: SplitTable) -> list[Check]:
 
     checks = [check("largest error of a split", 0, EXCUSED_ERROR if excused else SPLIT_ERROR)]
     if excused:
-        checks.append(check(f"largest error but for {excused} splits", excused, SPLIT_ERROR))
+        checks.append(check(f"the same, the worst {excused} splits aside", excused, SPLIT_ERROR))
     failed = next((number for number, each in enumerate(checks) if not each.passed), None)
     if failed is not None:
         worst = order[:_NAMED][table.error[order[:_NAMED]] > SPLIT_ERROR]

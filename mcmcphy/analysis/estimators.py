@@ -35,7 +35,7 @@ def effective_size(draws: Floats3) -> Floats:
 
 def bulk_ess_and_rhat(draws: Floats3) -> tuple[Floats, Floats]:
     """The rank-normalised effective sample size and R-hat of each variable. nan for a constant."""
-    if draws.shape[2] < FEWEST_DRAWS:
+    if draws.shape[2] < FEWEST_DRAWS or not len(draws):
         return np.full(len(draws), np.nan), np.full(len(draws), np.nan)
     halves = _halves(draws)
     bulk = _normal_scores(halves)

@@ -8,6 +8,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from mcmcphy.analysis.burnin import MOST_FOR_TUNING
 from mcmcphy.analysis.checks import (
     FEWEST_SAMPLES,
@@ -24,7 +26,7 @@ from mcmcphy.analysis.checks import (
 from mcmcphy.analysis.kept import Kept
 from mcmcphy.analysis.parameters import ParameterRow, tabulate_parameters
 from mcmcphy.analysis.plain import number, plain, printable
-from mcmcphy.analysis.split_table import SplitTable, asdsf, tabulate_splits
+from mcmcphy.analysis.split_table import SplitTable, abridged, asdsf, tabulate_splits
 from mcmcphy.store.records import Posterior
 
 # A run that is judged again and again would stop on its first lucky estimate, so stopping asks for more.
@@ -174,6 +176,11 @@ def _notes(kept: Kept, splits: SplitTable, enough: bool) -> list[str]:
         notes.append(
             f"In one run a tree went from the cold chain to the hottest and back only {trips} times, so a "
             "peak that every run missed cannot be ruled out."
+        )
+    finite = np.isfinite(kept.values).all(axis=0)
+    if left_out := [name for name, usable in zip(kept.posterior.columns, finite, strict=True) if not usable]:
+        notes.append(
+            printable(f"Some values are not finite numbers, so these were left out: {abridged(left_out)}.")
         )
     if "lnLike" not in kept.posterior.columns:
         notes.append("There is no log likelihood among the traces: give the .p or .log files too.")

@@ -10,6 +10,8 @@ from typing import TYPE_CHECKING, Annotated, Any, cast
 
 import typer
 
+from mcmcphy.cli.options import Json
+
 if TYPE_CHECKING:
     from mcmcphy.api.results import Result
 
@@ -30,7 +32,6 @@ Prefix = Annotated[
     typer.Option("--output", "-o", metavar="PREFIX", help="Where to write. [default: beside the input]"),
 ]
 Force = Annotated[bool, typer.Option("--force", help="Replace files that another program wrote.")]
-Json = Annotated[bool, typer.Option("--json", help="Print one JSON object.")]
 
 
 def summarize(

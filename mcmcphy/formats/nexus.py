@@ -20,6 +20,7 @@ _BRACKET = re.compile(r"[\[\]]")
 _UP_TO_NESTED_COMMENT = re.compile(rf"""(?:[^;\['"]++|\[[^\[\]]*+\]|{QUOTED}|['"])*+""")
 _OPENER = re.compile("[\\['\"‘“]")
 _QUOTED = re.compile(QUOTED)
+_FLAT = re.compile(r"(?:[^\[\]]*+\[[^\[\]]*+\])*+")
 _SPACE = re.compile(r"\s*+")
 _COMMAND_WORD = re.compile(r"[^\s;\[=('\"]*+")
 _TOKEN = re.compile(rf"({QUOTED})|[=(),:]|[^\s=(),:]++")
@@ -111,7 +112,9 @@ def command_end(source: Source, position: int) -> int:
     if end < 0:  # the file was cut off, perhaps in a comment
         return len(text)
     plain = text[position:end]
-    if "'" not in plain and '"' not in plain and "[" not in plain:
+    # A sampled tree is long, and has at most a comment or two near its start.
+    start = plain[: plain.rfind("]") + 1]
+    if "'" not in plain and '"' not in plain and "[" not in plain[len(start) :] and _FLAT.fullmatch(start):
         return end
     while True:
         position += len(_matched(_UP_TO_NESTED_COMMENT, text, position))
