@@ -49,8 +49,11 @@ class Plan:
             raise InputError(cause, "Give a file of trees, or leave out --start-tree.")
 
     def limits(self) -> Limits:
-        seconds = None if self.max_time is None else parse_duration(self.max_time)
-        return Limits(*(math.inf if x is None else x for x in (self.iterations, seconds, self.threshold)))
+        return Limits(
+            math.inf if self.iterations is None else self.iterations,
+            math.inf if self.max_time is None else parse_duration(self.max_time),
+            math.inf if self.threshold is None else self.threshold,
+        )
 
 
 def search(alignment: FilePath, options: ModelOptions, plan: Plan, limits: Limits) -> DagRecord:

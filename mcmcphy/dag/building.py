@@ -57,7 +57,7 @@ def build(
 def with_compatible_edges(graph: Graph) -> Graph:
     """The conditional clade distribution in which each subsplit is as probable as in this graph."""
     chances = option_chances(graph)
-    weight = np.bincount(graph.node, chances)
+    weight = np.bincount(graph.node, chances).astype(np.float64)
     with np.errstate(invalid="ignore"):
         length = np.bincount(graph.node, chances * graph.length) / weight
     return graph_of_clades(graph.tips, graph.rule, Nodes(graph.keys, graph.size), weight, length)

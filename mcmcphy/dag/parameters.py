@@ -4,12 +4,13 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
 from mcmcphy.dag.partials import Workspace
 from mcmcphy.jit.arrays import Floats
-from mcmcphy.model.spec import Analysis
+from mcmcphy.model.spec import Analysis, Prior
 from mcmcphy.model.state import Model, commit, prepare
 
 # A vector is fitted as relative shares, which these bounds keep inside the model's safe range.
@@ -24,12 +25,19 @@ _BOUNDS = {
 _MOST_STEPS = 30
 
 
+def without_clock(analysis: Analysis) -> Analysis:
+    """The same model of the sites. The clock's parameters stay in their places, fixed and unused."""
+    parameters = tuple(
+        parameter
+        if parameter.kind in (*_BOUNDS, "protein_matrix")
+        else replace(parameter, prior=Prior("fixed"))
+        for parameter in analysis.parameters
+    )
+    return replace(analysis, clock=None, parameters=parameters)
+
+
 def free_parameters(analysis: Analysis) -> list[int]:
-    return [
-        index
-        for index, parameter in enumerate(analysis.parameters)
-        if parameter.prior.family != "fixed" and parameter.kind in (*_BOUNDS, "protein_matrix")
-    ]
+    return [index for index, parameter in enumerate(analysis.parameters) if parameter.prior.family != "fixed"]
 
 
 def _span(model: Model, index: int) -> range:

@@ -145,7 +145,7 @@ def _new_query(graph: Graph, probability: Floats) -> _Query:
 def _run(graph: Graph, parent: Ints2, probability: Floats, weights: Floats) -> tuple[Floats, Floats]:
     """Each tree's log probability and, if there are weights, each option's expected count."""
     query, results = _new_query(graph, probability), np.empty(len(parent))
-    done = _score(query, np.require(parent, np.int32, "CW"), np.array(weights, np.float64), results)
+    done = _score(query, np.require(parent, np.int32, ["C", "W"]), np.array(weights, np.float64), results)
     if done < len(parent):
         raise not_binary(done, graph.rule)
     return results, query.expected

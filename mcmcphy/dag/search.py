@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -13,7 +12,7 @@ from mcmcphy.dag.file import DagRecord, Growth
 from mcmcphy.dag.generalized import GeneralizedPruning
 from mcmcphy.dag.growing import Edge, GrowingDag
 from mcmcphy.dag.limits import Limits
-from mcmcphy.dag.parameters import fit_parameters, free_parameters
+from mcmcphy.dag.parameters import fit_parameters, free_parameters, without_clock
 from mcmcphy.dag.partials import Workspace
 from mcmcphy.dag.pruning import Pruning
 from mcmcphy.dag.top import TopPruning
@@ -65,7 +64,7 @@ class Search:
     """Give it start trees with `start_from` or `start_by_climbing`, then call `grow`."""
 
     def __init__(self, analysis: Analysis, method: str, backend: str, outgroup: int, limits: Limits) -> None:
-        self._analysis = analysis = replace(analysis, clock=None)
+        self._analysis = analysis = without_clock(analysis)
         self._data = data = compress(analysis)
         self._outgroup, self._limits = outgroup, limits
         self._protected = _protected_clades(analysis)

@@ -82,4 +82,4 @@ class Visits:
         distinct = np.take_along_axis(ids[first], np.argsort(self._size[ids[first]], axis=1), axis=1)
         parent = np.empty((len(first), self._tips + ids.shape[1] + 1), np.int32)
         _nest(distinct, self._taxa, self._lowest, parent)
-        return parent, np.bincount(kind, stays)
+        return parent, np.bincount(kind, stays).astype(np.float64)
