@@ -13,6 +13,8 @@ from mcmcphy.version import VERSION as __version__
 
 # Imported on first use, so that `mcmcphy --help` does not wait for NumPy and Numba.
 _HOMES: dict[str, str] = {
+    "run": "mcmcphy.api.run",
+    "resume": "mcmcphy.api.run",
     "Dag": "mcmcphy.api.dag",
     "backends": "mcmcphy.api.backends",
     "check": "mcmcphy.api.check",

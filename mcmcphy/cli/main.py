@@ -9,7 +9,7 @@ import sys
 
 import typer
 
-from mcmcphy.cli import backends, check, dag, fixed_tree, results
+from mcmcphy.cli import backends, check, dag, fixed_tree, results, run
 from mcmcphy.errors import InputError, McmcphyError
 from mcmcphy.version import VERSION
 
@@ -17,6 +17,8 @@ app = typer.Typer(
     add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None
 )
 
+app.command()(run.run)
+app.command()(run.resume)
 app.command()(check.check)
 app.command()(fixed_tree.likelihood)
 app.command()(results.summarize)

@@ -10,9 +10,11 @@ import h5py
 import numpy as np
 
 from mcmcphy.model.serial import decode_analysis
+from mcmcphy.model.spec import Analysis
 from mcmcphy.store.pieces import Pieces, open_pieces, refusing_damage
-from mcmcphy.store.records import Posterior, RunRecord, Samples
+from mcmcphy.store.records import Posterior, RunRecord
 from mcmcphy.store.schema import Arrays, Header, Remarks, digest, run_group
+from mcmcphy.tree.phylogeny import Phylogeny
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,7 +49,9 @@ def posterior_of(pieces: Pieces, header: Header, remarks: Remarks, history: bool
     records = []
     for run in range(len(pieces.first["runs"])):
         samples = pieces.table(run, "samples")
-        _check_samples(samples, len(taxa), rooted, len(header.columns))
+        _check_trees(samples.parent, samples.length, header.analysis)
+        if samples.values.shape != (len(samples.parent), len(header.columns)):
+            raise ValueError("its parameter samples have the wrong shape")
         tables = {name: pieces.table(run, name) for name in ("changes", "proposals", "splits") if history}
         records.append(RunRecord(samples, pieces.statistics(run), **tables))
     return Posterior(
@@ -64,7 +68,14 @@ def posterior_of(pieces: Pieces, header: Header, remarks: Remarks, history: bool
 
 def _header(file: h5py.File) -> Header:
     analysis = decode_analysis(file["analysis/description"].asstr()[()], file["analysis/arrays"])
-    return Header(analysis, tuple(file["columns"].asstr()[()]), tuple(file["moves"].asstr()[()]))
+    seeds = []
+    if "seed_trees" in file:
+        parent, length = file["seed_trees/parent"][()], file["seed_trees/length"][()]
+        _check_trees(parent, length, analysis)
+        seeds = [Phylogeny(len(analysis.taxa), *rows) for rows in zip(parent, length, strict=True)]
+    return Header(
+        analysis, tuple(file["columns"].asstr()[()]), tuple(file["moves"].asstr()[()]), tuple(seeds)
+    )
 
 
 def _checkpoint(group: h5py.Group) -> Arrays:
@@ -79,14 +90,12 @@ def _checkpoint(group: h5py.Group) -> Arrays:
     return arrays
 
 
-def _check_samples(samples: Samples, tips: int, rooted: bool, columns: int) -> None:
+def _check_trees(parent: np.ndarray, length: np.ndarray, analysis: Analysis) -> None:
     """Compiled code follows the parents without checking them."""
-    count, nodes = len(samples.generation), 2 * tips - (1 if rooted else 2)
-    if {samples.parent.shape, samples.length.shape} != {(count, nodes)}:
+    tips = len(analysis.taxa)
+    nodes = 2 * tips - (1 if analysis.clock else 2)
+    if {parent.shape, length.shape} != {(len(parent), nodes)}:
         raise ValueError("its trees have the wrong shape")
-    if samples.values.shape != (count, columns):
-        raise ValueError("its parameter samples have the wrong shape")
-    parent = samples.parent[:, :-1]
     lowest = np.maximum(np.arange(1, nodes), tips)
-    if count and ((parent.min(axis=0) < lowest).any() or parent.max() >= nodes):
-        raise ValueError("a sampled tree is not a tree")
+    if len(parent) and ((parent[:, :-1].min(axis=0) < lowest).any() or parent.max() >= nodes):
+        raise ValueError("a stored tree is not a tree")

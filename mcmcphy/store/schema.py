@@ -18,6 +18,7 @@ import numpy as np
 
 from mcmcphy.model.spec import Analysis
 from mcmcphy.store.records import Changes, Proposals, Samples, SplitNames, Statistics
+from mcmcphy.tree.phylogeny import Phylogeny
 
 FORMAT = "mcmcphy run"
 FORMAT_VERSION = 1
@@ -40,6 +41,7 @@ class Header:
     analysis: Analysis
     columns: tuple[str, ...]
     moves: tuple[str, ...]
+    seed_trees: tuple[Phylogeny, ...] = ()  # topologies from a DAG, on which the learned proposals lean
 
 
 @dataclass(frozen=True, eq=False)

@@ -140,6 +140,9 @@ def _write_header(file: h5py.File, header: Header) -> None:
     description, arrays = encode_analysis(header.analysis)
     file["analysis/description"] = description
     file.create_group("analysis/arrays").update(arrays)
+    if header.seed_trees:
+        file["seed_trees/parent"] = np.array([tree.parent for tree in header.seed_trees])
+        file["seed_trees/length"] = np.array([tree.length for tree in header.seed_trees])
     file.attrs["rooted"] = int(header.analysis.clock is not None)
     for name, texts in (("taxa", header.analysis.taxa), ("columns", header.columns), ("moves", header.moves)):
         file[name] = np.array(texts, h5py.string_dtype())

@@ -1,0 +1,103 @@
+"""Giving each process its backend, precision, threads and cache."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import replace
+
+from mcmcphy.engine.problem import Problem
+from mcmcphy.engine.settings import Hardware
+from mcmcphy.job import memory
+from mcmcphy.job.display import Display
+from mcmcphy.job.member import Member
+from mcmcphy.job.placement import Share
+from mcmcphy.job.plan import Wishes
+from mcmcphy.likelihood.interface import Precision
+from mcmcphy.parallel.crew import Crew
+
+_CHOOSING = "Checking and timing the likelihood backends. This is done once for data of this size."
+_COMPILING = "Compiling the sampler for this machine, which takes up to a minute. Later runs start at once."
+
+
+class Outfitter:
+    """The first rank of a node chooses and compiles for the others, which wait."""
+
+    def __init__(
+        self, crew: Crew, problem: Problem, shares: Sequence[Share], wishes: Wishes, display: Display
+    ):
+        self._crew, self._problem, self._shares = crew, problem, shares
+        self._wishes, self._display = wishes, display
+        surveys = crew.ask(Member.join, problem, shares)
+        self._resources = [survey.resources for survey in surveys]
+        self._backends = [survey.backend or wishes.backend for survey in surveys]
+        self._nodes: dict[str, list[int]] = defaultdict(list)
+        firsts: dict[tuple[str, str], int] = {}
+        self._leaders = []
+        for rank, own in enumerate(self._resources):
+            self._nodes[own.node].append(rank)
+            self._leaders.append(firsts.setdefault((own.node, self._backends[rank]), rank))
+
+    def equip(self) -> list[Hardware]:
+        hardware = self._prepare("double" if self._wishes.precision == "double" else "single")
+        if self._wishes.precision == "auto":
+            only_first = [(hardware[0],)] + [(None,)] * (len(hardware) - 1)
+            if self._crew.ask_each(Member.choose_precision, only_first)[0] == "double":
+                hardware = self._prepare("double")
+        return self._fit_memory(hardware)
+
+    def _threads(self, rank: int) -> int:
+        own = self._resources[rank]
+        busy = [self._resources[each] for each in self._nodes[own.node] if self._shares[each].runs]
+        rivals = sum(bool(other.cpus & own.cpus) for other in busy)
+        fair = min(len(own.cpus) / max(1, rivals), own.cpu_quota / max(1, len(busy)))
+        return self._wishes.threads or max(1, int(fair))
+
+    def _prepare(self, precision: Precision) -> list[Hardware]:
+        wanted = [
+            Hardware(self._backends[rank], precision, threads=self._threads(rank)) if rank == leader else None
+            for rank, leader in enumerate(self._leaders)
+        ]
+        with self._display.if_slow(_CHOOSING):
+            answers = self._crew.ask_each(
+                Member.find_backend, [(own, self._wishes.preferred) for own in wanted]
+            )
+        offers = {rank: offer for rank, offer in enumerate(answers) if offer}
+        for warning in dict.fromkeys(each for offer in offers.values() for each in offer.warnings):
+            self._display.warn(warning)
+        if any(offer.needs_compiling for offer in offers.values()):
+            self._display.tell(_COMPILING)
+            self._crew.ask_each(Member.compile, [(offer and offer.hardware,) for offer in answers])
+        return [
+            replace(
+                offers[leader].hardware,
+                threads=self._threads(rank),
+                node_rank=self._nodes[self._resources[rank].node].index(rank),
+            )
+            for rank, leader in enumerate(self._leaders)
+        ]
+
+    def _fit_memory(self, hardware: list[Hardware]) -> list[Hardware]:
+        options = [(own, replace(own, lean=True)) for own in hardware]
+        chain_bytes = self._crew.ask_each(Member.chain_memory, [(pair,) for pair in options])
+        largest = 0
+        for ranks in self._nodes.values():
+            resources = [self._resources[rank] for rank in ranks]
+            for lean in (False, True):
+                needs = [
+                    memory.process_bytes(
+                        self._problem, self._shares[rank], chain_bytes[rank][lean], rank == 0
+                    )
+                    for rank in ranks
+                ]
+                if memory.fits(needs, resources):
+                    break
+            else:
+                raise memory.refusal(needs, resources)
+            largest = max(largest, sum(needs))
+            for rank in ranks:
+                hardware[rank] = options[rank][lean]
+        where = f" on the fullest of {len(self._nodes)} nodes" if len(self._nodes) > 1 else ""
+        how = ", with the lean cache: the full one would not fit" if any(own.lean for own in hardware) else ""
+        self._display.tell(f"Memory: up to about {memory.in_units(largest)}{where}{how}.")
+        return hardware

@@ -1,0 +1,168 @@
+"""One process of a job. Its public methods are the tasks that rank 0 can set."""
+
+from __future__ import annotations
+
+import signal
+import time
+import warnings
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+from threadpoolctl import threadpool_limits
+
+from mcmcphy.engine.problem import Problem
+from mcmcphy.engine.run import Run
+from mcmcphy.engine.settings import Hardware
+from mcmcphy.errors import McmcphyError
+from mcmcphy.job.placement import Share
+from mcmcphy.job.signals import Signals
+from mcmcphy.likelihood.choice import choose_backend
+from mcmcphy.likelihood.interface import Precision
+from mcmcphy.parallel.crew import serve
+from mcmcphy.parallel.resources import Resources, find_resources
+from mcmcphy.parallel.star import Star
+from mcmcphy.parallel.team import Alone
+from mcmcphy.parallel.world import World
+from mcmcphy.store.records import Output, Statistics
+from mcmcphy.store.schema import Arrays
+
+_SLICE_SECONDS = 0.1  # between looks at the clock and for signals
+_FIRST_SPEED = 40.0  # generations a second, until measured
+_MEMORY_SECONDS = 2.0  # of the measured speed
+
+
+class Survey(NamedTuple):
+    resources: Resources
+    backend: str | None  # that this process was itself asked to use
+
+
+class Offer(NamedTuple):
+    """A backend that works on a node."""
+
+    hardware: Hardware
+    needs_compiling: bool
+    warnings: tuple[str, ...]
+
+
+class Report(NamedTuple):
+    """Only the first member of a team reports its run."""
+
+    runs: dict[int, tuple[Output, Statistics]]
+    speed: float  # generations a second, while it works
+    signal: int
+
+
+class Member:
+    def __init__(self, world: World, signals: Signals, backend: str | None = None) -> None:
+        self._world, self._signals, self._backend = world, signals, backend
+        self.team: Star | None = None
+        self._runs: dict[int, Run] = {}
+        self._reported: list[int] = []
+        self._recent_generations, self._recent_seconds = _FIRST_SPEED * _SLICE_SECONDS, _SLICE_SECONDS
+
+    def join(self, problem: Problem, shares: Sequence[Share]) -> Survey:
+        self._problem, self._share = problem, shares[self._world.rank]
+        self._world.connect(sorted({share.team for share in shares if share.team}))
+        self.team = Star(self._world, self._share.team) if self._share.team else None
+        return Survey(find_resources(), self._backend)
+
+    def find_backend(self, wanted: Hardware | None, preferred: str | None) -> Offer | None:
+        """`wanted` may name `auto`, which tries the `preferred` backend first."""
+        if wanted is None:
+            return None
+        blocks, choice = self._problem.data.blocks, None
+        with self._signals.interrupting(), warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always", UserWarning)
+            if preferred and wanted.backend == "auto":
+                try:
+                    choice = choose_backend(blocks, wanted.precision, preferred)
+                except McmcphyError:
+                    warnings.warn(
+                        f"The run used the backend {preferred}, which this machine lacks.", stacklevel=1
+                    )
+            choice = choice or choose_backend(blocks, wanted.precision, wanted.backend, wanted.threads)
+        hardware = Hardware(choice.backend, wanted.precision, choice.variant)
+        said = tuple(str(each.message) for each in caught if each.category is UserWarning)
+        return Offer(hardware, self._problem.needs_compiling(hardware), said)
+
+    def compile(self, hardware: Hardware | None) -> None:
+        with self._signals.interrupting():
+            if hardware:
+                self._problem.compile(hardware)
+
+    def choose_precision(self, hardware: Hardware | None) -> Precision | None:
+        with self._signals.interrupting():
+            return self._problem.choose_precision(hardware) if hardware else None
+
+    def chain_memory(self, options: Sequence[Hardware]) -> list[int]:
+        return [self._problem.memory(hardware) for hardware in options]
+
+    def build(self, hardware: Hardware, checkpoints: Mapping[int, Arrays]) -> Report:
+        # BLAS would take cores from other workers, and may round differently for each number of threads.
+        self._blas_limit = threadpool_limits(1, "blas")
+        problem, share = self._problem, self._share
+        if self.team and share.shared_run is not None:
+            run, chains = share.shared_run, share.shared_chains
+            self._runs[run] = Run(problem, hardware, run, chains, self.team, checkpoints.get(run))
+            self._reported += [run] * (self.team.rank == 0)
+        for run in share.whole_runs:
+            every_chain = range(problem.settings.chains)
+            self._runs[run] = Run(problem, hardware, run, every_chain, Alone(), checkpoints.get(run))
+            self._reported.append(run)
+        return self._report()
+
+    def advance(self, limit: int, seconds: float) -> Report:
+        """Work until the time is up, a signal comes, or every run here has reached the generation `limit`."""
+        deadline = time.monotonic() + seconds
+        while self._runs:
+            began = time.monotonic()
+            start, until = self._next_slice(limit, deadline - began)
+            if until <= start:
+                break
+            for run in self._runs.values():
+                run.advance(until)
+            self._time_slice(until - start, time.monotonic() - began)
+        return self._report()
+
+    def checkpoint(self) -> dict[int, Arrays]:
+        checkpoints = {number: run.checkpoint() for number, run in self._runs.items()}
+        return {number: checkpoints[number] for number in self._reported}
+
+    def release(self) -> None:
+        """Free the chains' memory, for the summaries that follow."""
+        if self._runs:
+            self._runs = {}
+            self._blas_limit.restore_original_limits()
+
+    @property
+    def _speed(self) -> float:
+        return self._recent_generations / self._recent_seconds
+
+    def _next_slice(self, limit: int, seconds_left: float) -> tuple[int, int]:
+        start = min(run.generation for run in self._runs.values())
+        going = seconds_left > 0 and not self._signals.received
+        length = 1 + int(self._speed * min(seconds_left + 0.002, _SLICE_SECONDS)) if going else 0
+        if self.team:
+            start, length = map(min, zip(*self.team.gather_all((start, length)), strict=True))
+        return start, min(limit, start + length)
+
+    def _time_slice(self, generations: int, seconds: float) -> None:
+        # A slice that was far quicker than planned shows that the old speed is out of date.
+        outdated = generations > 4 * self._speed * seconds and generations >= self._speed * _SLICE_SECONDS
+        kept = 0.0 if outdated else max(0.0, 1 - seconds / _MEMORY_SECONDS)
+        self._recent_generations = kept * self._recent_generations + generations
+        self._recent_seconds = kept * self._recent_seconds + seconds
+
+    def _report(self) -> Report:
+        results = {number: (run.drain(), run.statistics()) for number, run in self._runs.items()}
+        return Report(
+            {number: results[number] for number in self._reported}, self._speed, self._signals.received
+        )
+
+
+def work(world: World) -> None:
+    """The life of a local worker."""
+    signals = Signals()
+    with signals.noted():
+        signal.pthread_sigmask(signal.SIG_SETMASK, ())
+        serve(world, Member(world, signals))

@@ -1,0 +1,47 @@
+"""How much memory a job will take, and whether it fits."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+from mcmcphy.engine.keeping import MOST_SAMPLES
+from mcmcphy.engine.problem import Problem
+from mcmcphy.engine.rounds import COLD_SNAPSHOTS, MOST_SNAPSHOT_NODES
+from mcmcphy.errors import InputError
+from mcmcphy.job.placement import Share
+from mcmcphy.parallel.resources import Resources
+
+PROCESS_BYTES = 250 * 10**6  # Python, its libraries and the compiled code
+_LOADED_BYTES = 130 * 10**6  # of those, in use already when the free memory is measured
+_BYTES_PER_LEARNED_NODE = 150  # three rounds of states, the guide fitted to them, and a checkpoint's copies
+_BYTES_PER_JUDGED_NODE = 28  # a sample, its copies while it is read, and the index of its splits
+_USABLE = 0.9
+
+
+def process_bytes(problem: Problem, share: Share, chain_bytes: int, judges: bool) -> int:
+    """At its peak, in a run long enough to have all its samples. Rank 0 `judges` those of every run."""
+    nodes, settings = 2 * len(problem.analysis.taxa), problem.settings
+    learned = _BYTES_PER_LEARNED_NODE * min(MOST_SNAPSHOT_NODES, COLD_SNAPSHOTS * nodes) * settings.adapt
+    samples = _BYTES_PER_JUDGED_NODE * (nodes + len(problem.columns)) * MOST_SAMPLES * settings.runs
+    chains = share.chain_count(settings.chains) * chain_bytes
+    return PROCESS_BYTES + chains + share.runs * learned + judges * samples
+
+
+def fits(needs: Sequence[int], resources: Sequence[Resources]) -> bool:
+    """For the processes of one node."""
+    more = [need - _LOADED_BYTES for need in needs]
+    alone = all(need <= _USABLE * own.address_space for need, own in zip(more, resources, strict=True))
+    return alone and sum(more) <= _USABLE * min(own.memory for own in resources)
+
+
+def refusal(needs: Sequence[int], resources: Sequence[Resources]) -> InputError:
+    free = min(min(own.memory, len(resources) * own.address_space) for own in resources)
+    return InputError(
+        f"this job needs about {in_units(sum(needs))} of memory on {resources[0].node}, even with the lean "
+        f"cache, but has only {in_units(max(0, free) + len(needs) * _LOADED_BYTES)}",
+        "Use fewer --chains or --runs, --precision single, more nodes, or a machine with more memory.",
+    )
+
+
+def in_units(size: float) -> str:
+    return f"{size / 1e9:,.1f} GB" if size >= 1e9 else f"{size / 1e6:.0f} MB"

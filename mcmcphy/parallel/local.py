@@ -1,0 +1,144 @@
+"""Worker processes on this machine, through `multiprocessing`. With no workers, this is the serial world.
+
+Workers are spawned, as a fork would not be safe with threads or a GPU in use. A process ends when its
+connection to another breaks, so none outlives the job.
+"""
+
+from __future__ import annotations
+
+import contextlib
+import multiprocessing
+import signal
+import sys
+import time
+import types
+from collections.abc import Iterator, Sequence
+from importlib import import_module
+from multiprocessing import reduction, resource_tracker
+from multiprocessing.connection import Connection
+from multiprocessing.process import BaseProcess
+
+from mcmcphy.errors import McmcphyError
+
+_SECONDS_TO_LEARN_OF_A_DEATH = 2.0
+
+
+class _Connected:
+    def __init__(self, rank: int, connections: dict[int, Connection]) -> None:
+        self.rank, self._connections = rank, connections
+
+    def send(self, rank: int, message: bytes) -> None:
+        try:
+            self._connections[rank].send_bytes(message)
+        except OSError:
+            raise self._lost() from None
+
+    def receive(self, rank: int) -> bytes:
+        try:
+            return self._connections[rank].recv_bytes()
+        except (EOFError, OSError):
+            raise self._lost() from None
+
+    def _lost(self) -> BaseException:
+        # It is for the parent to say what happened.
+        return SystemExit(0)
+
+
+def _links(teams: Sequence[Sequence[int]]) -> list[tuple[int, int]]:
+    return [(team[0], other) for team in teams for other in team[1:] if team[0] != 0]
+
+
+class LocalWorld(_Connected):
+    """The parent's side. Each worker imports `module`, and calls its `work(world)` with signals blocked."""
+
+    def __init__(self, module: str) -> None:
+        super().__init__(0, {})
+        self._module = module
+        self._workers: list[BaseProcess] = []
+
+    @property
+    def size(self) -> int:
+        return 1 + len(self._workers)
+
+    def resize(self, size: int) -> None:
+        context = multiprocessing.get_context("spawn")
+        while self.size < size:
+            self._connections[self.size], theirs = context.Pipe()
+            worker = context.Process(target=_work, args=(self._module, self.size, theirs), daemon=True)
+            with theirs, _main_module_hidden(), _signals_blocked():
+                worker.start()
+                self._workers.append(worker)
+        for worker in self._workers[size - 1 :]:
+            worker.kill()
+        while self.size > size:
+            self._workers.pop().join()
+            self._connections.pop(self.size).close()
+
+    def connect(self, teams: Sequence[Sequence[int]]) -> None:
+        for link in _links(teams):
+            for rank, end in zip(link, multiprocessing.Pipe(), strict=True):
+                with end:
+                    reduction.send_handle(self._connections[rank], end.fileno(), self._workers[rank - 1].pid)
+
+    def abort(self) -> None:
+        self.resize(1)
+
+    def _lost(self) -> BaseException:
+        deadline = time.monotonic() + _SECONDS_TO_LEARN_OF_A_DEATH
+        while time.monotonic() < deadline:
+            for rank, worker in enumerate(self._workers, 1):
+                if worker.exitcode:
+                    return McmcphyError(f"worker {rank} {_cause_of_death(worker.exitcode)}")
+            time.sleep(0.01)
+        return McmcphyError("a worker ended without warning")
+
+
+class _Worker(_Connected):
+    size = 0  # only the parent knows
+
+    def connect(self, teams: Sequence[Sequence[int]]) -> None:
+        for link in _links(teams):
+            if self.rank in link:
+                other = sum(link) - self.rank
+                self._connections[other] = Connection(reduction.recv_handle(self._connections[0]))
+
+    def abort(self) -> None:
+        for connection in self._connections.values():
+            connection.close()
+
+
+def can_start_workers() -> bool:
+    """Not from within a worker of someone else's pool."""
+    return not multiprocessing.current_process().daemon
+
+
+def _work(module: str, rank: int, parent: Connection) -> None:
+    import_module(module).work(_Worker(rank, {0: parent}))
+
+
+def _cause_of_death(code: int) -> str:
+    if code > 0:
+        return f"ended with status {code}"
+    guess = ", perhaps for lack of memory" if -code == signal.SIGKILL else ""
+    return f"was killed by signal {-code}{guess}"
+
+
+@contextlib.contextmanager
+def _main_module_hidden() -> Iterator[None]:
+    """Or each worker would run the user's script again, which is safe only behind a `__main__` guard."""
+    main, sys.modules["__main__"] = sys.modules["__main__"], types.ModuleType("__main__")
+    try:
+        yield
+    finally:
+        sys.modules["__main__"] = main
+
+
+@contextlib.contextmanager
+def _signals_blocked() -> Iterator[None]:
+    """A worker inherits the mask, so a signal to the whole group cannot reach it before its handlers do."""
+    resource_tracker.ensure_running()  # which unblocks signals, if left to start by itself
+    before = signal.pthread_sigmask(signal.SIG_BLOCK, signal.valid_signals())
+    try:
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, before)
