@@ -65,7 +65,7 @@ def tabulate_moves(kept: Kept, keys: Longs, probability: Floats) -> list[MoveRow
     entries, trials = _count_entries(kept, keys)
     rows = []
     for move in np.flatnonzero(proposed):
-        rates = [float(count[move] / proposed[move]) for count in (accepted, changed, work)]
+        rates = accepted[move] / proposed[move], changed[move] / proposed[move], work[move] / proposed[move]
         metrics = (math.nan,) * 3
         if changed[move] and trials[move]:
             metrics = cycle_visit_metrics(entries[move] / trials[move], probability)

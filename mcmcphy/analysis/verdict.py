@@ -177,8 +177,8 @@ def _notes(kept: Kept, splits: SplitTable, enough: bool) -> list[str]:
             f"In one run a tree went from the cold chain to the hottest and back only {trips} times, so a "
             "peak that every run missed cannot be ruled out."
         )
-    finite = np.isfinite(kept.values).all(axis=0)
-    if left_out := [name for name, usable in zip(kept.posterior.columns, finite, strict=True) if not usable]:
+    unusable = np.flatnonzero(~np.isfinite(kept.values).all(axis=0))
+    if left_out := [kept.posterior.columns[column] for column in unusable]:
         notes.append(
             printable(f"Some values are not finite numbers, so these were left out: {abridged(left_out)}.")
         )

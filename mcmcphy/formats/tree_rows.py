@@ -26,7 +26,7 @@ def _skeletons(parents: Iterable[Ints], tips: int, colons: bool) -> Iterator[tup
     text = np.empty((8 + len(str(tips))) * tips, np.uint8)
     child, sibling, order = np.empty((3, 2 * tips), np.int32)
     for parent in parents:
-        size = _write(np.require(parent, np.int32, "CW"), colons, child, sibling, order, text)
+        size = _write(np.require(parent, np.int32, ["C", "W"]), colons, child, sibling, order, text)
         yield text[:size].tobytes().decode() + ";", order[: len(parent) - 1]
 
 
