@@ -1,0 +1,136 @@
+"""Analyses that have every kind of parameter and prior between them, and their exact prior marginals."""
+
+import numpy as np
+from scipy import stats
+
+from mcmcphy.model.columns import SUBMODEL_NAMES, parameter_columns
+from mcmcphy.model.simulation import prior_values
+from mcmcphy.model.spec import Clock, Parameter, Prior
+from mcmcphy.moves.learning import Training
+from tests.models import analysis_of, dirichlet, partitioned_analysis, random_partition
+
+_SCALARS = {
+    "exponential": lambda rate: stats.expon(scale=1 / rate),
+    "uniform": lambda lower, upper: stats.uniform(lower, upper - lower),
+    "gamma": lambda shape, rate: stats.gamma(shape, scale=1 / rate),
+    "lognormal": lambda mean, spread: stats.lognorm(spread, scale=np.exp(mean)),
+    "normal": lambda mean, spread: stats.truncnorm(-mean / spread, np.inf, mean, spread),
+    "beta": stats.beta,
+}
+
+
+def scalar(kind, family, *arguments):
+    return Parameter(kind, Prior(family, arguments), (0.5,))
+
+
+def _one_partition():
+    parameters = [
+        scalar("kappa", "lognormal", 1.0, 0.7),
+        dirichlet("frequencies", 0.8, 2, 6, 3),
+        scalar("shape", "normal", 0.5, 1.0),
+        scalar("pinvar", "beta", 2.0, 3.0),
+    ]
+    partition = random_partition("dna", 20, exchange=0, frequencies=1, shape=2, categories=4, pinvar=3)
+    return analysis_of([partition], parameters)
+
+
+def _birth_death():
+    parameters = [
+        scalar("clock_rate", "gamma", 3.0, 10.0),
+        scalar("net_diversification", "exponential", 0.7),
+        scalar("turnover", "beta", 2.0, 2.0),
+        scalar("shape", "uniform", 0.2, 4.0),
+        dirichlet("partition_rates", 3, 1.5),
+    ]
+    partitions = [
+        random_partition("dna", 20, shape=3, categories=4, rates=4),
+        random_partition("dna", 9, rates=4),
+    ]
+    clock = Clock("birth-death", 0, net_diversification=1, turnover=2, root_age=Prior("gamma", (4.0, 4.0)))
+    return analysis_of(partitions, parameters, None, clock=clock)
+
+
+def _coalescent():
+    parameters = [
+        Parameter("clock_rate", Prior("fixed"), (0.5,)),
+        scalar("population_size", "lognormal", 0.0, 0.4),
+        scalar("kappa", "gamma", 2.0, 1.0),
+    ]
+    clock = Clock("coalescent", 0, population_size=1)
+    return analysis_of([random_partition("dna", 20, exchange=2)], parameters, None, clock=clock)
+
+
+ANALYSES = {
+    "partitioned": partitioned_analysis(),
+    "one partition": _one_partition(),
+    "birth-death": _birth_death(),
+    "coalescent": _coalescent(),
+}
+
+
+def lopsided_training(analysis, model, rows=400):
+    """States that are off the prior's centre, skewed, and correlated in ways that the prior is not."""
+    generator = np.random.default_rng(0)
+    values = np.array([prior_values(analysis, model.priors, generator) for _ in range(rows)])
+    length = generator.exponential(0.1, (rows, 2 * len(analysis.taxa) - 3))
+    table = np.column_stack([values, length.sum(axis=1)])
+    score = (stats.rankdata(table, axis=0) * generator.choice([-1, 1], table.shape[1])).sum(axis=1)
+    chosen = score > np.median(score)
+    return Training(np.zeros((chosen.sum(), 0), np.int32), length[chosen].astype(np.float32), values[chosen])
+
+
+def _quantiles(parameter, values, weights):
+    """[sample, element]: uniform under the prior."""
+    family, arguments = parameter.prior.family, np.array(parameter.prior.arguments)
+    if family == "dirichlet":
+        return stats.beta.cdf(values * weights, arguments, arguments.sum() - arguments)
+    if family == "beta" and parameter.kind == "kappa":
+        values = values / (1 + values)
+    return _SCALARS[family](*arguments).cdf(values)
+
+
+def _mixed_statistics(values):
+    rates, submodel, classes = values[:, :6], values[:, 6:7], values[:, 7:]
+    size = (rates[:, :, None] == rates[:, None, :]).sum(axis=2)
+    # The total of a rate's class is beta, unless that class is the only one.
+    quantiles = np.where(size < 6, stats.beta.cdf(rates * size, size, np.maximum(6 - size, 1)), 0.5)
+    ways = np.array([1, 31, 90, 65, 15, 1])
+    first, second = np.triu_indices(6, 1)
+    # Single submodels are rare: batch means tell their error only if the samples are nearly independent.
+    thorough = np.mean(submodel[1:] != submodel[:-1]) > 0.8
+    return {
+        **({"submodels": (submodel == np.arange(len(SUBMODEL_NAMES)), 1 / 203)} if thorough else {}),
+        "ties": (rates[:, first] == rates[:, second], 52 / 203),
+        "classes": (classes == np.arange(1, 7), ways / 203),
+        "class totals": (quantiles, 0.5),
+        "class totals' spread": ((quantiles - 0.5) ** 2, 202 / 203 / 12),
+    }
+
+
+def prior_statistics(analysis, model, columns, samples):
+    """{name: (values, their exact means)}, for the parameters that have moved at all."""
+    trace = dict(zip(columns, samples.values.T, strict=True))
+    statistics, uniform = {}, {}
+    for index, parameter in enumerate(analysis.parameters):
+        names = parameter_columns(analysis, index)
+        if parameter.prior.family == "fixed" or np.ptp(trace[names[0]]) < 1e-9:
+            continue
+        values = np.column_stack([trace[name] for name in names])
+        if parameter.kind == "mixed_exchangeabilities":
+            statistics |= _mixed_statistics(values)
+        elif parameter.prior.family == "categorical":
+            statistics[names[0]] = (
+                values == np.arange(len(parameter.prior.arguments)),
+                parameter.prior.arguments,
+            )
+        else:
+            weights = model.priors.weights[model.offsets[index] : model.offsets[index + 1]]
+            uniform[names[0]] = _quantiles(parameter, values, weights) - 0.5
+    if analysis.branch_prior:
+        total = _SCALARS["gamma"](2 * len(analysis.taxa) - 3, *analysis.branch_prior.arguments)
+        length = total.cdf(trace["TL"])[:, None] - 0.5
+        statistics |= {f"{name} by TL": (own * length, 0.0) for name, own in uniform.items()}
+        uniform["TL"] = length
+    for name, own in uniform.items():
+        statistics |= {name: (own, 0.0), f"{name} spread": (own**2, 1 / 12)}
+    return statistics

@@ -1,0 +1,238 @@
+"""Run one NEXUS file through MrBayes and mcmcphy, and compare parameter means and split frequencies.
+
+    python tools/compare_mrbayes.py                    the standard cases (needs ../shared)
+    python tools/compare_mrbayes.py protein binary     some of them
+    python tools/compare_mrbayes.py mine.nex --generations 1000000 --time 60s
+
+Each difference is divided by its Monte Carlo error, from both programs' effective sample sizes. The programs
+agree if none is larger than chance would give, among so many, once in a hundred comparisons. The exit status
+is 1 if any case disagrees.
+"""
+
+import argparse
+import re
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+from statistics import NormalDist
+from typing import NamedTuple
+
+import numpy as np
+
+import mcmcphy
+from mcmcphy.analysis.estimators import mean_error
+from mcmcphy.formats.nexus import commands
+from mcmcphy.formats.text import read_source
+from mcmcphy.formats.trees import read_trees
+
+ROOT = Path(__file__).resolve().parent.parent
+ALIGNMENTS = ROOT.parent / "shared/data/alignments"
+RUNS = 2
+MRBAYES_SAMPLES = 4000  # of each run, before burn-in
+FALSE_ALARMS = 0.01
+RAREST_SPLIT = 0.02  # rarer ones, and the absences of commoner ones, have too few visits to tell their error
+NOT_COMPARED = ("Gen", "lnPrior")  # the programs drop different constants from the prior
+RUN_COMMANDS = re.compile(r"mcmcp?|sum[pt]|quit|log")
+
+
+class Case(NamedTuple):
+    alignment: str | None  # None for simulated binary characters
+    block: str
+    generations: int  # of each MrBayes run
+
+
+CASES = {
+    "gtr": Case("primates.nex", "lset nst=6 rates=invgamma;", 300_000),
+    "partitioned": Case(
+        "primates.nex",
+        r"""charset first = 2-457\3; charset second = 3-457\3; charset third = 4-457\3;
+        charset rest = 1 458-898;
+        partition parts = 4: first, second, third, rest; set partition=parts; exclude 560-898;
+        lset applyto=(1,4) nst=6 rates=gamma; lset applyto=(2) nst=2 rates=propinv;
+        lset applyto=(3) nst=2 rates=gamma;
+        unlink statefreq=(all) tratio=(all) shape=(all); prset applyto=(all) ratepr=variable;""",
+        500_000,
+    ),
+    "mixed": Case("primates.nex", "exclude 401-898; lset nst=mixed rates=gamma;", 400_000),
+    "protein": Case(
+        "avian_ovomucoids.nex",
+        "delete 3 5 9-20 22-29 31-44 46-53 55-89; lset rates=gamma; prset aamodelpr=mixed;",
+        100_000,
+    ),
+    "binary": Case(
+        None,
+        """partition parts = 2: 1-150, 151-250; set partition=parts; lset applyto=(all) rates=gamma;
+        unlink shape=(all); prset applyto=(all) ratepr=variable;""",
+        400_000,
+    ),
+}
+
+
+def binary_characters():
+    """Restriction sites, then morphology: both are corrected for the patterns that cannot be seen."""
+    rows = mcmcphy.simulate(ROOT / "runs/example.nwk", model="MK+ASC+G4{1}", sites=250, seed=1).sequences
+    matrix = "".join(f"{name} {row}\n" for name, row in rows.items())
+    return (
+        f"#NEXUS\nbegin data;\ndimensions ntax={len(rows)} nchar=250;\n"
+        f"format datatype=mixed(restriction:1-150,standard:151-250);\nmatrix\n{matrix};\nend;\n"
+    )
+
+
+def case_text(case):
+    data = (ALIGNMENTS / case.alignment).read_text() if case.alignment else binary_characters()
+    return f"{data}\nbegin mrbayes;\n{case.block}\nend;\n"
+
+
+def without_run_commands(path):
+    """The file's data and model. The length of the runs is this script's to set."""
+    source = read_source(path)
+    text = source.text
+    for command in reversed(list(commands(source))):
+        if command.block == "mrbayes" and RUN_COMMANDS.fullmatch(command.word):
+            text = text[: command.start - len(command.word)] + text[command.end + 1 :]
+    return text
+
+
+def call(command, folder):
+    done = subprocess.run(command, cwd=folder, stdin=subprocess.DEVNULL, capture_output=True, text=True)
+    if done.returncode or "Error in command" in done.stdout:
+        sys.exit(f"{' '.join(command)} failed:\n{done.stdout[-2000:]}{done.stderr[-2000:]}")
+
+
+def run_mrbayes(folder, generations, options):
+    (folder / "driver.nex").write_text(
+        f"#NEXUS\nbegin mrbayes;\nset autoclose=yes nowarn=yes seed={options.seed} swapseed={options.seed};\n"
+        "set usebeagle=yes beagledevice=cpu beagleprecision=double beaglesse=yes beaglescaling=dynamic;\n"
+        f"execute data.nex;\nmcmc nruns={RUNS} nchains={options.chains} ngen={generations} "
+        f"samplefreq={max(1, generations // MRBAYES_SAMPLES)} printfreq={generations} "
+        f"diagnfreq={generations} file=mrbayes;\nend;\n"
+    )
+    call(["mb", "driver.nex"], folder)
+
+
+def run_mcmcphy(folder, options):
+    program = [sys.executable, "-m", "mcmcphy"]
+    settings = ["--runs", str(RUNS), "--seed", str(options.seed), "--workers", "1", "--no-report", "--force"]
+    # A first moment's run takes the compiling out of the timed one.
+    for length in (["--generations", "1"], ["--max-time", options.time]):
+        call([*program, "run", "data.nex", "-o", "mcmcphy", *length, *settings], folder)
+    call([*program, "export", "mcmcphy.h5", "--format", "mrbayes", "--force"], folder)
+
+
+def read_run(stem, taxa):
+    """The traces of a run's parameters by name, and the set of splits in each of its trees."""
+    header, *rows = (line.split() for line in Path(f"{stem}.p").read_text().splitlines() if line[0] != "[")
+    found = read_trees(f"{stem}.t", taxa)
+    columns = dict(zip(header, np.array(rows, float).T, strict=True))
+    return columns, [splits_of(tree, rooted) for tree, rooted in zip(found.trees, found.rooted, strict=True)]
+
+
+def splits_of(tree, rooted):
+    below = [1 << tip for tip in range(tree.tips)] + [0] * (len(tree.parent) - tree.tips)
+    for node, parent in enumerate(tree.parent[:-1].tolist()):
+        below[parent] |= below[node]
+    return {clade ^ below[-1] if clade & 1 and not rooted else clade for clade in below[tree.tips : -1]}
+
+
+def after_burnin(traces):
+    """[run, draw]: as many of each run's last draws as are three quarters of the shortest."""
+    count = min(map(len, traces)) * 3 // 4
+    return np.array([trace[-count:] for trace in traces], float)
+
+
+def read_traces(folder):
+    """For each program, [run, draw] by the name of the parameter or split."""
+    taxa = read_trees(folder / "mrbayes.run1.t").taxa
+    programs = [
+        [read_run(folder / f"{name}.run{run + 1}", taxa) for run in range(RUNS)]
+        for name in ("mrbayes", "mcmcphy")
+    ]
+    seen = sorted(set().union(*(splits for runs in programs for _, trees in runs for splits in trees)))
+    traces = []
+    for runs in programs:
+        named = {
+            name: [columns[name] for columns, _ in runs] for name in runs[0][0] if name not in NOT_COMPARED
+        }
+        for split in seen:
+            picture = "".join(".*"[split >> taxon & 1] for taxon in range(len(taxa)))
+            named[f"split {picture}"] = [[split in splits for splits in trees] for _, trees in runs]
+        traces.append({name: after_burnin(trace) for name, trace in named.items()})
+    return traces
+
+
+class Difference(NamedTuple):
+    name: str
+    mrbayes: float
+    mcmcphy: float
+    error: float
+
+    @property
+    def score(self):
+        gap = self.mcmcphy - self.mrbayes
+        return gap / self.error if self.error else gap and np.inf
+
+
+def differences(theirs, ours):
+    if theirs.keys() != ours.keys():
+        sys.exit(
+            f"only one of the programs has these columns: {', '.join(sorted(theirs.keys() ^ ours.keys()))}"
+        )
+    for name in theirs:
+        pair = theirs[name], ours[name]
+        means = [trace.mean() for trace in pair]
+        if name.startswith("split") and (max(means) < RAREST_SPLIT or min(means) > 1 - RAREST_SPLIT):
+            continue
+        yield Difference(name, *means, float(np.hypot(*(mean_error(trace[None])[0] for trace in pair))))
+
+
+def report(name, found, verbose):
+    limit = NormalDist().inv_cdf(1 - FALSE_ALARMS / 2 / len(found))
+    scores = np.array([abs(difference.score) for difference in found])
+    splits = [abs(d.mcmcphy - d.mrbayes) for d in found if d.name.startswith("split")]
+    agreed = bool(scores.max() <= limit)
+    print(
+        f"{name}: {'agree' if agreed else 'DISAGREE'}. {len(found) - len(splits)} parameters and "
+        f"{len(splits)} uncertain splits; largest difference {scores.max():.2f} errors (limit {limit:.2f}), "
+        f"root mean square {np.sqrt(np.mean(scores**2)):.2f}; splits within {max(splits, default=0):.3f}"
+    )
+    shown = [difference for difference in found if verbose or not abs(difference.score) <= limit]
+    if shown:
+        print(f"  {'':32}{'MrBayes':>12}{'mcmcphy':>12}{'error':>10}{'errors':>8}")
+    for d in shown:
+        print(f"  {d.name:32}{d.mrbayes:12.6g}{d.mcmcphy:12.6g}{d.error:10.2g}{d.score:8.2f}")
+    sys.stdout.flush()
+    return agreed
+
+
+def compare(name, folder, options):
+    folder.mkdir(parents=True, exist_ok=True)
+    text = case_text(CASES[name]) if name in CASES else without_run_commands(name)
+    generations = options.generations or (CASES[name].generations if name in CASES else 1_000_000)
+    (folder / "data.nex").write_text(text, "utf-8")
+    run_mcmcphy(folder, options)
+    if not (options.reuse and (folder / "mrbayes.run1.t").exists()):
+        run_mrbayes(folder, generations, options)
+    return report(name, list(differences(*read_traces(folder))), options.verbose)
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
+    parser.add_argument("cases", nargs="*", default=list(CASES), help=f"NEXUS files, or: {', '.join(CASES)}")
+    parser.add_argument("--generations", type=int, help="of each MrBayes run")
+    parser.add_argument("--chains", type=int, default=1, help="of each MrBayes run; hard data need 4")
+    parser.add_argument("--time", default="15s", help="for mcmcphy, on one core")
+    parser.add_argument("--seed", type=int, default=1)
+    parser.add_argument("--keep", type=Path, help="a folder for both programs' files")
+    parser.add_argument("--reuse", action="store_true", help="take MrBayes's samples from that folder")
+    parser.add_argument("--verbose", action="store_true", help="list every difference")
+    options = parser.parse_args()
+    with tempfile.TemporaryDirectory() as scratch:
+        results = [
+            compare(name, Path(options.keep or scratch, Path(name).stem), options) for name in options.cases
+        ]
+    sys.exit(not all(results))
+
+
+if __name__ == "__main__":
+    main()
