@@ -97,7 +97,7 @@ def _parameter(parameter: Parameter) -> dict[str, Any]:
 
 
 def _prior(prior: Prior | None) -> dict[str, Any] | None:
-    return prior and {"family": prior.family, "arguments": list(prior.arguments)}
+    return {"family": prior.family, "arguments": list(prior.arguments)} if prior else None
 
 
 def _tree(request: Request) -> dict[str, Any]:

@@ -51,7 +51,7 @@ def _lines(found: Record) -> Iterator[str]:
     taxa = f"{found['taxa']:,} taxa" + f" ({len(found['deleted']):,} deleted)" * bool(found["deleted"])
     yield f"{taxa}, {found['sites']:,} sites" + f" ({excluded:,} excluded)" * bool(excluded)
     several = len(found["partitions"]) > 1
-    sections = {
+    sections: dict[str, Sequence[Sequence[str]]] = {
         "Partitions": [_partition(number, each) for number, each in enumerate(found["partitions"], 1)],
         "Parameters": [_parameter(each, several) for each in sorted(found["parameters"], key=_order)],
         "Tree": list(_tree(found["tree"])),

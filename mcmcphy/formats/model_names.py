@@ -71,7 +71,8 @@ class NamedModel:
         self.datatypes, self.ordered = _STEMS[self._stem], self._stem == "ORDERED"
 
     def _parse(self, text: str) -> list[tuple[str, tuple[float, ...]]]:
-        terms, position = [], 0
+        terms: list[tuple[str, tuple[float, ...]]] = []
+        position = 0
         while position < len(text) or not terms:
             term = _TERM.match(text, position)
             values = [to_number(item) for item in re.split("[,/]", term[2])] if term and term[2] else []
@@ -105,7 +106,8 @@ class NamedModel:
 
     def _apply_stem(self, subset: Subset) -> None:
         stem, values, priors = self._stem, self._values, subset.priors
-        equal, wanted = stem == "JC2", (0,)
+        equal = stem == "JC2"
+        wanted: tuple[int, ...] = (0,)
         if subset.datatype == "dna":
             subset.nst, equal = _DNA[stem]
             wanted = {"2": (0, 1), "6": (0, 5, 6)}.get(subset.nst, (0,))

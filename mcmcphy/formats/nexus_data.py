@@ -53,7 +53,6 @@ class DataReader:
             self.eliminated = command
         else:
             for setting in settings_of(command):
-                _check_semicolon(setting, word)
                 self._dimension(setting) if word == "dimensions" else self._format(setting)
         return None
 
@@ -147,11 +146,6 @@ def _labels(command: Command) -> list[Row]:
     rows = MatrixReader.names(command.body(), command.start)
     check_names(command.source, rows)
     return rows
-
-
-def _check_semicolon(setting: Setting, word: str) -> None:
-    if setting.key.lower() in ("format", "matrix"):
-        raise setting.place.error(f"the {word} command before this has no end", 'End it with ";".')
 
 
 def _expand_symbols(text: str) -> str:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from collections import Counter
 from typing import NamedTuple
 
 from mcmcphy.formats.alignment import Row, check_names
@@ -59,7 +60,12 @@ class MatrixReader:
         named = all(line.after_name < line.end for line in lines[:2])
         if named and (interleaved or self._names_recur(lines)):
             return self._interleaved(lines)
-        return self._wrapped(lines)
+        rows = self._wrapped(lines)
+        return (
+            rows
+            if all(len(row.cells) == self._sites for row in rows)
+            else self._evenly_wrapped(lines) or rows
+        )
 
     def _lines(self, start: int, end: int) -> list[_Line]:
         text, lines = self._source.text, []
@@ -120,6 +126,18 @@ class MatrixReader:
             else:
                 rows.append(self._new_row(line))
         return rows
+
+    def _evenly_wrapped(self, lines: list[_Line]) -> list[Row] | None:
+        """With as many lines for each taxon, if that makes most rows agree."""
+        if not self._taxa or not lines or len(lines) % self._taxa:
+            return None
+        each = len(lines) // self._taxa
+        rows = [self._new_row(line) for line in lines[::each]]
+        for number, line in enumerate(lines):
+            if number % each:
+                self._extend(rows[number // each], line.start, line.end)
+        agreeing = Counter(len(row.cells) for row in rows).most_common(1)[0][1]
+        return rows if agreeing > len(rows) / 2 else None
 
     def _continues(self, row: Row, line: _Line) -> bool:
         """A row that is too short or too long must not swallow the next, or its fault would be misplaced."""

@@ -24,18 +24,27 @@ class _Dialect:
         self.source, self.naming, self.taxa, self.sites = source, naming, taxa, sites
         self.symbols = Symbols()
         self.rows: list[Row] = []
+        self.named_again = False
 
     def interleaved(self, lines: list[Span]) -> None:
         for line in lines[: self.taxa]:
             self._begin_row(*line)
         later = [(self.rows[number % self.taxa], *line) for number, line in enumerate(lines[self.taxa :])]
-        named_again = all(self._name(start, end)[0] == row.name for row, start, end in later)
+        self.named_again = bool(later) and all(self._name(s, e)[0] == row.name for row, s, e in later)
         for row, start, end in later:
-            self._extend(row, self._name(start, end)[1] if named_again else start, end)
+            self._extend(row, self._name(start, end)[1] if self.named_again else start, end)
 
     def sequential(self, lines: list[Span]) -> None:
         for start, end in lines:
             if self.rows and len(self.rows[-1].cells) < self.sites:
+                self._extend(self.rows[-1], start, end)
+            else:
+                self._begin_row(start, end)
+
+    def evenly_wrapped(self, lines: list[Span]) -> None:
+        """Sequential, with as many lines for each taxon. This keeps the rows apart when a length is wrong."""
+        for number, (start, end) in enumerate(lines):
+            if number % (len(lines) // self.taxa):
                 self._extend(self.rows[-1], start, end)
             else:
                 self._begin_row(start, end)
@@ -63,7 +72,7 @@ class _Dialect:
         """For choosing the reading whose faults to report."""
         lengths = Counter(len(row.cells) for row in self.rows)
         usual, count = lengths.most_common(1)[0]
-        agreeing = max(lengths[self.sites], (count - 0.5) * (usual > 0))
+        agreeing = max(2 * lengths[self.sites], count * (usual > 0))
         return agreeing / max(len(self.rows), self.taxa), -self.odd_cells()
 
 
@@ -88,12 +97,21 @@ def read_phylip(source: Source) -> Alignment:
 
 def _readings(source: Source, lines: list[Span], taxa: int, sites: int) -> Iterator[list[_Dialect]]:
     layouts: list[Callable[[_Dialect, list[Span]], None]] = [_Dialect.interleaved, _Dialect.sequential]
+    layouts = layouts[: 1 + (len(lines) > taxa)]
+
+    def reading(naming: re.Pattern[str], layout: Callable[[_Dialect, list[Span]], None]) -> _Dialect:
+        dialect = _Dialect(source, naming, taxa, sites)
+        layout(dialect, lines)
+        return dialect
+
     for naming in _NAMINGS:
-        readings = []
-        for layout in layouts[: 1 + (len(lines) > taxa)]:
-            readings.append(_Dialect(source, naming, taxa, sites))
-            layout(readings[-1], lines)
+        readings = [reading(naming, layout) for layout in layouts]
+        if readings[0].named_again and len({len(row.cells) for row in readings[0].rows}) == 1:
+            yield readings[:1]
+            return
         yield readings
+    if len(lines) > taxa and not len(lines) % taxa:
+        yield from ([reading(naming, _Dialect.evenly_wrapped)] for naming in _NAMINGS)
 
 
 def _best_reading(readings: Iterator[list[_Dialect]], place: Place) -> _Dialect:

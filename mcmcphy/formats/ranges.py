@@ -114,7 +114,8 @@ def check_cover(parts: Sequence[tuple[str, Ints, Place]], needed: Flags, whole: 
 
 def describe(sites: Ints, most: int = 4) -> str:
     r"""Such as "sites 1-9\3 20", for a message."""
-    pieces, rest = [], sites + 1
+    pieces: list[str] = []
+    rest = sites + 1
     while len(rest) and len(pieces) < most:
         steps = np.diff(rest)
         count = 1 + int(np.argmin(np.append(steps == steps[:1], False)))

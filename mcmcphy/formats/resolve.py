@@ -74,6 +74,26 @@ def report_idle_priors(plan: Plan, subsets: Sequence[Subset], used: Sequence[Cho
         )
 
 
+def warn_about_linked_frequencies(plan: Plan, subsets: Sequence[Subset]) -> None:
+    first: dict[tuple[str, int], Choice] = {}
+    for subset in subsets:
+        choice = subset.priors["statefreq"]
+        other = first.setdefault((subset.datatype, subset.links.get("statefreq", 0)), choice)
+        merged = choice != other and (
+            (choice.family == "dirichlet") != (other.family == "dirichlet")
+            or choice.family == other.family == "fixed"
+        )
+        setting = choice.setting or other.setting
+        if merged and subset.datatype == "dna" and setting and not setting.place.is_option:
+            cause = (
+                "each partition gets the frequencies asked for, but MrBayes 3.2.7a gives all the first one's"
+            )
+            plan.messages.warnings.append(
+                str(setting.error(cause, 'For it to agree, add "unlink statefreq=(all);".'))
+            )
+            return
+
+
 def warn_about_sequences(plan: Plan, analysis: Analysis) -> None:
     digests = [hashlib.sha1(usedforsecurity=False) for _ in analysis.taxa]
     has_data = np.zeros(len(analysis.taxa), bool)
@@ -101,16 +121,12 @@ def _missing_code(characters: Characters) -> int:
 def warn_about_coding(plan: Plan, analysis: Analysis) -> None:
     for partition in analysis.partitions:
         characters = partition.characters
-        if (
-            characters.datatype in ("standard", "restriction")
-            and partition.coding == "all"
-            and not plan.from_block
-        ):
+        if characters.datatype in ("standard", "restriction") and partition.coding == "all":
             common = np.full(characters.codes.shape[1], characters.state_sets[-1])
             for row in characters.codes:
                 common &= characters.state_sets[row]
             if not common.any():
                 plan.messages.warnings.append(
                     f"Every character of {excerpt(partition.name)} varies. If constant ones were left out on "
-                    "purpose, add +ASC to the model, or the branches will be too long."
+                    "purpose, use +ASC or coding=variable, or the branches will be too long."
                 )

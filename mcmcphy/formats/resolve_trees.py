@@ -84,7 +84,8 @@ class TreeResolver:
 
     def constraints(self) -> tuple[tuple[int, ...], ...]:
         """Without those that every tree meets. They are checked against each other and the fixed topology."""
-        count, kept = len(self._taxa), {}
+        count = len(self._taxa)
+        kept: dict[int, Constraint] = {}
         for clade in self._clades:
             if 1 < len(clade.taxa) < count - (not self._rooted):
                 kept.setdefault(self._key(clade.taxa), clade)

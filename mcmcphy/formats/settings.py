@@ -14,6 +14,10 @@ from mcmcphy.formats.text import Place, excerpt
 
 _NUMBER = re.compile(r"[+-]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?")
 _PUNCTUATION = ("=", "(", ")", ",", ":")
+_COMMAND_WORDS = (
+    *("format", "matrix", "taxlabels", "end", "set", "lset", "prset", "link", "unlink", "charset"),
+    *("mcmc", "mcmcp", "sumt", "sump"),
+)
 
 
 class Setting(NamedTuple):
@@ -100,6 +104,9 @@ def settings_of(command: Command) -> Iterator[Setting]:
             continue
         if key.word in _PUNCTUATION:
             raise command.error(f"{excerpt(key.text)} is out of place", "Write KEYWORD=VALUE.", key)
+        if key.word in _COMMAND_WORDS:
+            cause = f"the {command.word} command has no end before {excerpt(key.text)}"
+            raise command.error(cause, "End it with a semicolon.", key)
         words, arguments = _value(command, tokens) if _take(tokens, "=") else ((), ())
         yield Setting(key.text, words, arguments, Place(command.source, key.offset))
 

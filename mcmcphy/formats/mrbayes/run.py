@@ -35,7 +35,7 @@ class RunReader:
 
     def mcmc(self, command: Command) -> list[str]:
         """Returns the keywords that cannot change the posterior."""
-        idle = []
+        idle: list[str] = []
         for setting in settings_of(command):
             word = "starttree" if setting.key.lower() == "startingtree" else setting.key
             if not word[0].isdigit() or idle[-1:] != ["reweight"]:
