@@ -26,7 +26,7 @@ from mcmcphy.tree.convert import node_count
 FIRST_PASSES = 4
 SETTLED_ROUNDS = 5  # the samples of this many count as burn-in
 LEAST_HOT_EFFORT = 1 / 8
-EQUAL_EFFORT_PASSES = 64  # heated chains work less in longer rounds than this
+EQUAL_EFFORT_PASSES = 8  # heated chains work less in longer rounds than this
 LEAST_LEG = 150  # proposals of a heated chain, so that swaps cost little on tiny trees
 COLD_SNAPSHOTS, HOT_SNAPSHOTS, MOST_SNAPSHOT_NODES = 2048, 768, 2**20  # in a round
 
