@@ -41,8 +41,8 @@ class Outfitter:
     def equip(self) -> list[Hardware]:
         hardware = self._prepare("double" if self._wishes.precision == "double" else "single")
         if self._wishes.precision == "auto":
-            only_first = [(hardware[0],)] + [(None,)] * (len(hardware) - 1)
-            if self._crew.ask_each(Member.choose_precision, only_first)[0] == "double":
+            answers = self._crew.ask_each(Member.choose_precision, [(own,) for own in hardware])
+            if answers[0] == "double":
                 hardware = self._prepare("double")
         return self._fit_memory(hardware)
 

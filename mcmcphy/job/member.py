@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import signal
 import time
 import warnings
 from collections.abc import Mapping, Sequence
@@ -18,7 +17,6 @@ from mcmcphy.job.placement import Share
 from mcmcphy.job.signals import Signals
 from mcmcphy.likelihood.choice import choose_backend
 from mcmcphy.likelihood.interface import Precision
-from mcmcphy.parallel.crew import serve
 from mcmcphy.parallel.resources import Resources, find_resources
 from mcmcphy.parallel.star import Star
 from mcmcphy.parallel.team import Alone
@@ -90,9 +88,10 @@ class Member:
             if hardware:
                 self._problem.compile(hardware)
 
-    def choose_precision(self, hardware: Hardware | None) -> Precision | None:
+    def choose_precision(self, hardware: Hardware) -> Precision | None:
+        """Rank 0's answer counts. The others would only wait, so they load their compiled code this way."""
         with self._signals.interrupting():
-            return self._problem.choose_precision(hardware) if hardware else None
+            return self._problem.choose_precision(hardware) if self._share.runs else None
 
     def chain_memory(self, options: Sequence[Hardware]) -> list[int]:
         return [self._problem.memory(hardware) for hardware in options]
@@ -158,11 +157,3 @@ class Member:
         return Report(
             {number: results[number] for number in self._reported}, self._speed, self._signals.received
         )
-
-
-def work(world: World) -> None:
-    """The life of a local worker."""
-    signals = Signals()
-    with signals.noted():
-        signal.pthread_sigmask(signal.SIG_SETMASK, ())
-        serve(world, Member(world, signals))

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import contextlib
+import gc
+import signal
 import sys
 from collections.abc import Callable, Iterator
 from pathlib import Path
@@ -21,6 +23,8 @@ if TYPE_CHECKING:
     from mcmcphy.store.lock import Lock
     from mcmcphy.store.records import Posterior
 
+_ALLOCATIONS_BETWEEN_COLLECTIONS = 20_000
+
 Taker = Callable[[Path], "Lock"]  # takes an output for this job
 Planner = Callable[[Taker], Plan]  # reads and checks the input and the options
 
@@ -38,18 +42,41 @@ def carry_out(
 ) -> tuple[Path, Posterior] | None:
     """Rank 0 plans and leads the job, and gets its file and samples. Other MPI ranks serve, and get None."""
     signals = Signals()
-    with signals.noted(), _world(launching, display) as (world, cores):
+    with _fewer_collections(), signals.noted(), _world(launching, display) as (world, cores):
         if world.rank:
-            from mcmcphy.job.member import Member
-            from mcmcphy.parallel.crew import serve
-
-            serve(world, Member(world, signals, None if launching.backend == "auto" else launching.backend))
+            _serve(world, signals, None if launching.backend == "auto" else launching.backend)
             return None
         with contextlib.ExitStack() as stack:
             with signals.interrupting():
                 plan = planner(lambda path: _take_output(path, display, stack))
                 from mcmcphy.job.leader import Leader
             return plan.outputs.run_file, Leader(plan, world, cores, signals, display, started).lead()
+
+
+def work(world: World) -> None:
+    """The life of a local worker."""
+    signals = Signals()
+    with _fewer_collections(), signals.noted():
+        signal.pthread_sigmask(signal.SIG_SETMASK, ())
+        _serve(world, signals, None)
+
+
+def _serve(world: World, signals: Signals, backend: str | None) -> None:
+    from mcmcphy.job.member import Member
+    from mcmcphy.parallel.crew import serve
+
+    serve(world, Member(world, signals, backend))
+
+
+@contextlib.contextmanager
+def _fewer_collections() -> Iterator[None]:
+    """At its usual pace, the garbage collector takes a good part of the time that Numba needs to load."""
+    before = gc.get_threshold()
+    gc.set_threshold(before[0] and _ALLOCATIONS_BETWEEN_COLLECTIONS)
+    try:
+        yield
+    finally:
+        gc.set_threshold(*before)
 
 
 @contextlib.contextmanager
@@ -66,7 +93,7 @@ def _world(launching: Launching, display: Display) -> Iterator[tuple[World, int]
     workers = launching.workers if isinstance(launching.workers, int) else cores
     if workers > 1 and not can_start_workers():
         raise InputError("a worker of a process pool cannot have workers of its own", "Use workers=1.")
-    local = LocalWorld("mcmcphy.job.member")
+    local = LocalWorld(__name__)
     try:
         local.resize(max(1, min(workers, cores, launching.likely_runs)))
         yield local, cores

@@ -41,7 +41,8 @@ class Stopping:
             return "converged"
         if self._goal.generations and min(generations) >= self._goal.generations:
             return "generations"
-        return "time" if self._last_stretch or time.monotonic() >= self._deadline else None
+        late_and_level = time.monotonic() >= self._deadline and min(generations) == max(generations)
+        return "time" if self._last_stretch or late_and_level else None
 
     def stretch(
         self, generations: Sequence[int], speeds: Sequence[float], seconds: float
@@ -50,7 +51,7 @@ class Stopping:
         limit = self._goal.generations or sys.maxsize
         if self._goal.until_converged:
             limit = min(limit, max(self._next_verdict, *generations))
-        left = self._deadline - time.monotonic()
+        left = max(0.0, self._deadline - time.monotonic())
         if math.isinf(left):
             return limit, seconds
         last = left <= seconds

@@ -13,7 +13,7 @@ from typing import Any, NamedTuple, Protocol, TypeVar
 
 from mcmcphy.errors import McmcphyError
 from mcmcphy.parallel.star import MateFailed, Star
-from mcmcphy.parallel.world import World
+from mcmcphy.parallel.world import Lost, World
 
 Answer = TypeVar("Answer")
 
@@ -82,6 +82,8 @@ def _carry_out(task: _Task, hand: Hand) -> Any:
         if team:
             team.end_task(succeeded=True)
         return answer
+    except Lost:
+        raise
     except MateFailed:
         return _Ending(None)
     except BaseException as error:

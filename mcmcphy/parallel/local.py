@@ -18,7 +18,7 @@ from multiprocessing import reduction, resource_tracker
 from multiprocessing.connection import Connection
 from multiprocessing.process import BaseProcess
 
-from mcmcphy.errors import McmcphyError
+from mcmcphy.parallel.world import Lost
 
 _SECONDS_TO_LEARN_OF_A_DEATH = 2.0
 
@@ -39,9 +39,8 @@ class _Connected:
         except (EOFError, OSError):
             raise self._lost() from None
 
-    def _lost(self) -> BaseException:
-        # It is for the parent to say what happened.
-        return SystemExit(0)
+    def _lost(self) -> Lost:
+        return Lost("a worker ended without warning")
 
 
 def _links(teams: Sequence[Sequence[int]]) -> list[tuple[int, int]]:
@@ -83,14 +82,14 @@ class LocalWorld(_Connected):
     def abort(self) -> None:
         self.resize(1)
 
-    def _lost(self) -> BaseException:
+    def _lost(self) -> Lost:
         deadline = time.monotonic() + _SECONDS_TO_LEARN_OF_A_DEATH
         while time.monotonic() < deadline:
             for rank, worker in enumerate(self._workers, 1):
                 if worker.exitcode:
-                    return McmcphyError(f"worker {rank} {_cause_of_death(worker.exitcode)}")
+                    return Lost(f"worker {rank} {_cause_of_death(worker.exitcode)}")
             time.sleep(0.01)
-        return McmcphyError("a worker ended without warning")
+        return super()._lost()
 
 
 class _Worker(_Connected):
@@ -113,7 +112,8 @@ def can_start_workers() -> bool:
 
 
 def _work(module: str, rank: int, parent: Connection) -> None:
-    import_module(module).work(_Worker(rank, {0: parent}))
+    with contextlib.suppress(Lost):  # it is for the parent to say what happened
+        import_module(module).work(_Worker(rank, {0: parent}))
 
 
 def _cause_of_death(code: int) -> str:

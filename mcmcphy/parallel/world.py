@@ -5,6 +5,12 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import Protocol
 
+from mcmcphy.errors import McmcphyError
+
+
+class Lost(McmcphyError):
+    """Another process has died, so no more messages can be trusted to arrive."""
+
 
 class World(Protocol):
     """Rank 0 can reach every rank. Messages between two ranks arrive in order."""
