@@ -39,8 +39,8 @@ def nexus(rows=DNA, datatype="dna", block=None, more=""):
     """With five taxa the matrix is on lines 5 to 9, and the block's text begins on line 12."""
     sites = len(next(iter(rows.values())))
     matrix = "".join(f"{name} {sequence}\n" for name, sequence in rows.items())
-    text = f"#NEXUS\nbegin data; dimensions ntax={len(rows)} nchar={sites};\nformat datatype={datatype} missing=?;\n"
-    text += f"matrix\n{matrix}; end;\n{more}"
+    text = f"#NEXUS\nbegin data; dimensions ntax={len(rows)} nchar={sites};\n"
+    text += f"format datatype={datatype} missing=?;\nmatrix\n{matrix}; end;\n{more}"
     return text if block is None else f"{text}begin mrbayes;\n{block}\nend;\n"
 
 

@@ -11,6 +11,9 @@ from mcmcphy.api.options import ModelOptions
 from mcmcphy.engine.problem import Problem, default_chains
 from mcmcphy.engine.settings import Hardware, Settings
 from mcmcphy.errors import InputError
+from mcmcphy.job.memory import process_bytes
+from mcmcphy.job.placement import place
+from mcmcphy.likelihood.interface import Precision
 from mcmcphy.likelihood.plugins import list_plugins
 from mcmcphy.model.patterns import Data
 from mcmcphy.model.spec import PROTEIN_MATRICES, Analysis, Parameter, Partition, Prior
@@ -120,13 +123,15 @@ def _tree(request: Request) -> dict[str, Any]:
 
 
 def _memory(problem: Problem) -> dict[str, int]:
-    """Bytes for all chains, on the hungriest backend that `auto` might choose. Timing them would be slow."""
+    """Peak bytes in one process, on the hungriest backend that `auto` might choose: timing them is slow."""
     usable = [listing for listing in list_plugins() if listing.plugin]
     names = [
         listing.name for listing in [each for each in usable if not each.availability.last_resort] or usable
     ]
-    chains = problem.settings.runs * problem.settings.chains
-    return {
-        precision: chains * max((problem.memory(Hardware(name, precision)) for name in names), default=0)
-        for precision in ("single", "double")
-    }
+    everything = place(problem.settings.runs, problem.settings.chains, 1)[0]
+
+    def needed(precision: Precision) -> int:
+        chain = max((problem.memory(Hardware(name, precision)) for name in names), default=0)
+        return process_bytes(problem, everything, chain, judges=True)
+
+    return {"single": needed("single"), "double": needed("double")}

@@ -171,7 +171,8 @@ def _run(run: Record) -> Iterator[tuple[str, str]]:
 
 
 def _memory(memory: Record) -> str:
-    single, double = (
-        f"{size / 1e9:,.1f} GB" if size >= 1e9 else f"{max(1, size / 1e6):.0f} MB" for size in memory.values()
+    from mcmcphy.job.memory import in_units
+
+    return (
+        f"up to {in_units(memory['single'])} in single precision, or {in_units(memory['double'])} in double"
     )
-    return f"{single} for the chains in single precision, {double} in double"

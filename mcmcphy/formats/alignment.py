@@ -5,6 +5,7 @@ from __future__ import annotations
 import functools
 import itertools
 from collections import Counter
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -31,12 +32,12 @@ class Row:
 
     name: str
     offset: int
-    cells: bytearray = field(default_factory=bytearray)
-    pieces: list[tuple[int, int, int]] = field(default_factory=list)  # first site, start and end in the file
+    cells: bytes = b""
+    starts: Sequence[int] | Longs = ()  # of the pieces
+    ends: Sequence[int] | Longs = ()
 
-    def add(self, cells: bytes, start: int, end: int) -> None:
-        self.pieces.append((len(self.cells), start, end))
-        self.cells += cells
+    def spans(self) -> Iterator[tuple[int, int]]:
+        return zip(map(int, self.starts), map(int, self.ends), strict=True)
 
 
 @dataclass(eq=False)
@@ -83,8 +84,9 @@ class Alignment:
 
     def _symbol_error(self, datatype: DataType, taxon: int, site: int) -> InputError:
         row = self.rows[taxon]
-        first, start, end = next(piece for piece in reversed(row.pieces) if piece[0] <= site)
-        cell = next(itertools.islice(CELL.finditer(self.source.text, start, end), site - first, None))
+        text = self.source.text
+        cells = itertools.chain.from_iterable(CELL.finditer(text, *span) for span in row.spans())
+        cell = next(itertools.islice(cells, site, None))
         cause = (
             f"{excerpt(row.name)} has the unknown symbol {excerpt(cell[0])} at site {site + 1}, "
             f"in {TYPE_NAMES[datatype]} data"
@@ -103,7 +105,7 @@ def assemble(
     check_lengths(source, rows, stated)
     cells = np.empty((len(rows), len(rows[0].cells)), np.uint8)
     for taxon, row in enumerate(rows):
-        cells[taxon], row.cells = np.frombuffer(row.cells, np.uint8), bytearray()
+        cells[taxon], row.cells = np.frombuffer(row.cells, np.uint8), b""
     alignment = Alignment(source, rows, cells, symbols)
     _fill_matches(alignment)
     return alignment

@@ -7,9 +7,10 @@ import re
 import numpy as np
 
 from mcmcphy.formats.alignment import Alignment, Row, assemble, check_names, check_size
+from mcmcphy.formats.lines import Lines
 from mcmcphy.formats.names import TaxonIndex, did_you_mean, listing
 from mcmcphy.formats.nexus import Command
-from mcmcphy.formats.nexus_matrix import MatrixReader, mend_padding
+from mcmcphy.formats.nexus_matrix import MatrixReader, labels_of, mend_padding
 from mcmcphy.formats.ranges import Universe, check_cover, split_at
 from mcmcphy.formats.settings import Setting, expansions, keyword, settings_of
 from mcmcphy.formats.symbols import DATATYPES, Symbols
@@ -102,9 +103,9 @@ class DataReader:
             text = text[: command.start] + command.body()
         source = Source(text, command.source.path)
         taxa = self._taxa[0] if self._taxa else len(self._labels) or None
-        reader = MatrixReader(source, self._symbols, datatype, taxa, self._sites[0])
-        labels = None if self._labelled else [row.name for row in self._labels]
-        rows = reader.read(command.start, command.end, self._interleaved, labels)
+        reader = MatrixReader(Lines(source, self._symbols, command.start, command.end), taxa, self._sites[0])
+        labels = [] if self._labelled else [row.name for row in self._labels]
+        rows = reader.unlabelled(labels, self._interleaved) if labels else reader.read(self._interleaved)
         warnings = mend_padding(source, rows, self._sites[0])
         alignment = assemble(source, self._in_taxon_order(source, rows), self._symbols, self._sites)
         alignment.warnings += warnings
@@ -143,7 +144,7 @@ class DataReader:
 
 
 def _labels(command: Command) -> list[Row]:
-    rows = MatrixReader.names(command.body(), command.start)
+    rows = labels_of(command.body(), command.start)
     check_names(command.source, rows)
     return rows
 

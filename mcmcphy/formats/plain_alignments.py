@@ -4,10 +4,12 @@ from __future__ import annotations
 
 import re
 
+import numpy as np
+
 from mcmcphy.errors import InputError
-from mcmcphy.formats.alignment import Alignment, Row, assemble, check_names, check_size
+from mcmcphy.formats.alignment import Alignment, Row, assemble, check_size
 from mcmcphy.formats.limits import MAX_TAXA
-from mcmcphy.formats.names import did_you_mean
+from mcmcphy.formats.lines import Lines
 from mcmcphy.formats.phylip import PHYLIP_HEADER, read_phylip
 from mcmcphy.formats.symbols import Symbols
 from mcmcphy.formats.text import Place, Source, excerpt
@@ -15,8 +17,6 @@ from mcmcphy.formats.text import Place, Source, excerpt
 _FASTA_START = re.compile(r"(?:\s*+[;#].*+)*+\s*+>")
 _FASTA_COMMENT = re.compile(r"^[ \t]*+[;#].*+", re.MULTILINE)
 _CLUSTAL_START = re.compile(r"\s*+(?:clustal|muscle|probcons|msaprobs|kalign).*+\n", re.IGNORECASE)
-_CLUSTAL_ROW = re.compile(r"[ \t]*+(\S++)[ \t]++(\S.*?)(?:(?<=[^\d\s])[ \t]++\d++)?[ \t]*+$")
-_LINE = re.compile(r".++")
 _FORMATS = "Give an alignment in FASTA, PHYLIP, NEXUS or Clustal format."
 _OTHER_FORMATS = {
     "(": "a tree",
@@ -59,39 +59,25 @@ def _read_fasta(source: Source) -> Alignment:
         start = found if (found := text.find("\n", header)) >= 0 else len(text)
         following = text.find(">", start)
         end = following if following >= 0 else len(text)
-        rows.append(Row(text[header + 1 : start].strip(), header))
-        rows[-1].add(symbols.encode(text[start:end], Place(source, start)), start, end)
+        cells = symbols.encode(text[start:end], Place(source, start))
+        rows.append(Row(text[header + 1 : start].strip(), header, cells, [start], [end]))
         header = following
     return assemble(source, rows, symbols, None)
 
 
 def _read_clustal(source: Source, start: int) -> Alignment:
-    symbols = Symbols()
-    rows: dict[str, Row] = {}
-    for block in _clustal_blocks(source, start):
-        named = [Row(line[1], line.start()) for line in block]
-        check_names(source, named)
-        rows = rows or {row.name: row for row in named}
-        for line in block:
-            if line[1] not in rows:
-                fix = did_you_mean(line[1], rows, "Every block must have the same names.")
-                raise source.error(line.start(), f"{excerpt(line[1])} is not in the first block", fix)
-            rows[line[1]].add(symbols.encode(line[2], Place(source, line.start())), *line.span(2))
-    return assemble(source, list(rows.values()), symbols, None)
-
-
-def _clustal_blocks(source: Source, start: int) -> list[list[re.Match[str]]]:
-    """A block ends where its first name comes again, since blank lines may have been added or lost."""
-    blocks: list[list[re.Match[str]]] = []
-    for line in _LINE.finditer(source.text, start):
-        if not line[0].strip(" \t*:."):
-            continue
-        row = _CLUSTAL_ROW.match(source.text, *line.span())
-        if not row:
-            raise source.error(
-                line.start(), "this line is not a name and a sequence", "Correct or remove it."
-            )
-        if not blocks or row[1] == blocks[0][0][1]:
-            blocks.append([])
-        blocks[-1].append(row)
-    return blocks
+    text, lines = source.text, Lines(source, Symbols(), start, len(source.text))
+    spans = zip(lines.start.tolist(), lines.end.tolist(), strict=True)
+    lines.keep(np.array([text[s] not in "*:." or bool(text[s:e].strip(" \t*:.")) for s, e in spans], bool))
+    if len(bare := lines.start[lines.first_word_end == lines.end]):
+        raise source.error(int(bare[0]), "this line is not a name and a sequence", "Correct or remove it.")
+    # A line may end in a count of residues, which is not sequence unless the sequence too is digits.
+    for line in np.flatnonzero(lines.last_word_start > lines.first_word_end + 1).tolist():
+        last = int(lines.last_word_start[line])
+        if text[last].isdigit() and re.search(
+            r"[^\d\s?-]|^\s*-+\s*$", text[lines.first_word_end[line] : last]
+        ):
+            lines.end[line] = last
+    return assemble(
+        source, lines.by_name(lines.first_words(), lines.first_word_end, None), lines.symbols, None
+    )

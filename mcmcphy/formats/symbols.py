@@ -46,9 +46,7 @@ class Symbols:
     groups: dict[str, str] = field(default_factory=dict)  # from the members to the spare code
 
     def encode(self, text: str, place: Place) -> bytes:
-        text = "".join(text.split())
-        if not text.isascii():
-            text = _NOT_ASCII.sub(_UNKNOWN, text)
+        text = ascii_only("".join(text.split()))
         if "{" in text or "(" in text:
             text = _GROUP.sub(lambda group: self._group_code(group[0], place), text)
         return text.encode("latin-1").upper()
@@ -80,6 +78,11 @@ class Symbols:
             return others if others == self.standard else string.digits + others
         # Undeclared letters are states only once the digits have run out: else N would be state 23.
         return string.digits + string.ascii_uppercase * bool(counts[ord("9")])
+
+
+def ascii_only(text: str) -> str:
+    """As long as the text, with a symbol that means nothing for each other character."""
+    return text if text.isascii() else _NOT_ASCII.sub(_UNKNOWN, text)
 
 
 def _unions(members_of: dict[str, str], sets: dict[str, int]) -> dict[str, int]:

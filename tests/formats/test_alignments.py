@@ -216,6 +216,25 @@ def test_a_dot_matches_the_first_row_if_declared_or_evident(files):
     files.refusal(nexus(dotted | {"a": "AC.T"}, "dna matchchar=."), "matchchar")
 
 
+@pytest.mark.parametrize(
+    "text",
+    [
+        "CLUSTAL\n" + "".join(f"{name}   {row[:5]} {row[5:]}  12\n" for name, row in DNA.items()),
+        "; a comment\n" + fasta().replace("AAAA", "AA\n;x\n AA"),
+        "5 12 I\n" + sequential(DNA, 12, lambda name: f"{name}\n"),
+        "5 12\n" + sequential(DNA, 12, relaxed).replace("ACCAA", "AC\nC\nAA"),
+        nexus().replace("ACCAA", "{A}\n(C C)\nC\n[x]AA"),
+        nexus().replace("\n", " "),
+        "#NEXUS\nbegin taxa; taxlabels {}; end;\n".format(" ".join(DNA))
+        + "begin characters; dimensions nchar=12; format nolabels; matrix\n{}; end;".format(
+            "\n".join(DNA.values())
+        ),
+    ],
+)
+def test_rarer_layouts(files, text):
+    assert sequences(files.read(text)) == DNA
+
+
 def test_mixed_data_are_split_by_type(files):
     request = files.read(nexus(MIXED, MIXED_TYPE))
     assert [sequences(request, number) for number in range(3)] == [DNA, PROTEIN, STANDARD]

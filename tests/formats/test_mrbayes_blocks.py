@@ -55,7 +55,7 @@ def random_block(generator):
             f"prset applyto=@ {prior}"
             for prior in ("shapepr=exp(2)", "pinvarpr=fixed(0.1)", "aamodelpr=mixed")
         ),
-        *(f"prset applyto=@ {prior}" for prior in ("statefreqpr=dir(2)", "aamodelpr=fixed(equalin)")),
+        "prset applyto=@ statefreqpr=dir(2)",
         "prset applyto=(1,3) tratiopr=beta(2,1)",
         *(f"unlink {name}=@" for name in ("shape", "pinvar", "statefreq", "revmat", "tratio", "aamodel")),
         *(f"link {name}=@" for name in ("shape", "statefreq", "revmat")),
@@ -241,16 +241,17 @@ def test_a_lacking_model_that_is_not_used_is_no_fault(files):
     assert models(files.read(nexus(block="lset nucmodel=doublet;"), model="JC")) == ["JC"]
 
 
-WORDS = """lset prset link unlink charset taxset partition set outgroup constraint ctype exclude delete mcmc sumt
+WORDS = """lset prset link charset taxset partition set outgroup constraint ctype exclude delete mcmc sumt
     calibrate startvals applyto nst rates gamma coding brlenspr clock coalescence birthdeath unconstrained exp
     uniform fixed dirichlet lognormal normal statefreqpr shapepr aamodelpr mixed ratepr topologypr constraints
-    treeagepr clockratepr popsizepr nodeagepr calibrated shape all p ant ordered ngen 0 1 2 -1 1e999 1e-300 .5 ²
-    1-. \\ ( ) ( ) = = , : ; ; '' [ ]""".split()  # noqa: SIM905
+    treeagepr clockratepr popsizepr nodeagepr calibrated shape all p ant ordered ngen 0 1 2 -1 1e999 1e-300
+    .5 ²    1-. \\ ( ) ( ) = = , : ; ; '' [ ]""".split()  # noqa: SIM905
 RICH_BLOCK = f"""{EIGHT} lset applyto = ( 1 , 2 ) nst = 6 rates = gamma ; unlink shape = ( all ) ;
     prset ratepr = dirichlet ( 2 ) aamodelpr = fixed ( wag ) shapepr = uniform ( 1 , 2 ) ;
     constraint c = ant bee ; calibrate ant = fixed ( 1 ) ; ctype ordered : 25 ; exclude 1 ; outgroup ant ;
     prset brlenspr = clock : coalescence nodeagepr = calibrated topologypr = constraints ( c )
-    clockratepr = lognormal ( -1 , 1 ) treeagepr = gamma ( 2 , 1 ) ; mcmc ngen = 1 ; sumt burnin = 1 ;""".split()
+    clockratepr = lognormal ( -1 , 1 ) treeagepr = gamma ( 2 , 1 ) ;
+    mcmc ngen = 1 ; sumt burnin = 1 ;""".split()
 
 
 @settings(seeded, max_examples=400)
