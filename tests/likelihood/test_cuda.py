@@ -18,6 +18,7 @@ from mcmcphy.likelihood.interface import Shape
 from mcmcphy_backends.native.cuda import CudaPlugin, compiler
 from tests.likelihood.cuda_emulation import emulation
 from tests.likelihood.cuda_emulation.emulation import machine_of
+from tests.likelihood.outside import assert_same_chain_as_numba, register
 from tests.support import program, require
 
 TIPS = 40
@@ -62,6 +63,14 @@ def test_conformance_under_address_sanitizer(tmp_path):
     done = subprocess.run(command, env=environment, capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
     assert done.stdout.count("passed") == 2 * len(CHECKS)
+
+
+def test_it_serves_a_run(library, tmp_path, monkeypatch):
+    machine_of(library)
+    imports = "from pathlib import Path\nfrom mcmcphy_backends.native.cuda import CudaPlugin\n"
+    (tmp_path / "emulated.py").write_text(f"{imports}plugin = CudaPlugin(Path({str(library)!r}))")
+    register(tmp_path, monkeypatch, ["emulated = emulated:plugin"])
+    assert_same_chain_as_numba("emulated", tmp_path)
 
 
 def test_a_whole_tree_is_four_launches_and_one_small_copy_each_way(library):

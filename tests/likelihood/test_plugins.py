@@ -1,7 +1,6 @@
 """Finding, choosing and listing backends, with plug-ins from outside the package."""
 
 import json
-import os
 import re
 import subprocess
 import sys
@@ -14,9 +13,9 @@ from mcmcphy.likelihood import choice
 from mcmcphy.likelihood.conformance import CHECKS
 from mcmcphy.likelihood.conformance.cases import random_process, random_tree, simulated_part
 from mcmcphy.likelihood.plugins import find_plugin, list_plugins
+from tests.likelihood.outside import EXAMPLE, assert_same_chain_as_numba, register
 from tests.support import ROOT, require
 
-EXAMPLE = ROOT / "runs" / "example.fasta"
 FAULTY = """
 from mcmcphy.likelihood.callbacks import PythonInstance
 from mcmcphy.likelihood.interface import Availability
@@ -58,11 +57,7 @@ def faulty(tmp_path, monkeypatch):
     (tmp_path / "exiting.py").write_text("raise SystemExit('no licence')")
     entries = [f"{name} = faulty:{name}" for name in ("wrong", "raising", "absent")]
     entries += ["exiting = exiting:plugin", "lost = no_such_module:plugin"]
-    (info := tmp_path / "faulty-1.dist-info").mkdir()
-    (info / "METADATA").write_text("Name: faulty\nVersion: 1\n")
-    (info / "entry_points.txt").write_text("\n".join(["[mcmcphy.backends]", *entries]))
-    monkeypatch.syspath_prepend(tmp_path)
-    monkeypatch.setenv("PYTHONPATH", str(tmp_path), prepend=os.pathsep)
+    register(tmp_path, monkeypatch, entries)
     monkeypatch.setattr(choice, "cache_folder", lambda: tmp_path)
     return tmp_path
 
@@ -83,6 +78,18 @@ def test_the_manuals_plugin_passes_the_conformance_checks(tiny_site, monkeypatch
     monkeypatch.syspath_prepend(tiny_site)
     [record] = mcmcphy.backends("tiny", test=True)
     assert [(test["passed"], test["failures"]) for test in record["tests"]] == [(len(CHECKS), {})] * 2
+
+
+def test_the_manuals_plugin_serves_a_run(tiny_site, monkeypatch, tmp_path):
+    monkeypatch.syspath_prepend(tiny_site)
+    assert_same_chain_as_numba("tiny", tmp_path)
+
+
+def test_the_benchmark_times_only_what_is_right(faulty):
+    done = command("backends", "wrong", "numba", "absent", "--benchmark", EXAMPLE, "-m", "HKY")
+    lines = [line.split()[:3] for line in done.stdout.partition("fastest first\n")[2].splitlines()]
+    assert [line[0] for line in lines] == ["numba", "numba", "wrong", "wrong"]
+    assert 0 < float(lines[0][2]) <= float(lines[1][2]) and lines[2][2] == "failed:"
 
 
 def test_broken_plugins_are_listed_with_their_reasons(faulty):
