@@ -54,20 +54,27 @@ def probe(site):
 def source(tmp_path):
     folder = tmp_path / "source"
     for name in ("mcmcphy", "backends"):
-        shutil.copytree(ROOT / name, folder / name, ignore=shutil.ignore_patterns("__pycache__", "*.so"))
+        shutil.copytree(
+            ROOT / name, folder / name, ignore=shutil.ignore_patterns("__pycache__", "*.so", ".*")
+        )
     for name in ("pyproject.toml", "setup.py", "README.md"):
         shutil.copy(ROOT / name, folder)
     return folder
 
 
-def test_a_wheel_holds_a_working_library(source, tmp_path):
+def test_a_wheel_holds_every_file_and_a_working_library(source, tmp_path):
     program("cc")
+    sources = {
+        f"{package}/{path.relative_to(source / folder)}"
+        for folder, package in [("mcmcphy", "mcmcphy"), ("backends", "mcmcphy_backends")]
+        for path in (source / folder).rglob("*.*")
+    }
     pip("wheel", source, cwd=tmp_path, CFLAGS="-O0")  # builds four times as fast
     (wheel,) = tmp_path.glob("*.whl")
     assert not wheel.name.endswith("-any.whl")
     with zipfile.ZipFile(wheel) as archive:
-        tops = {name.partition("/")[0] for name in archive.namelist() if ".dist-info/" not in name}
-    assert tops == {"mcmcphy", "mcmcphy_backends"}
+        packed = {name for name in archive.namelist() if ".dist-info/" not in name}
+    assert packed == sources | {f"mcmcphy_backends/native/{compiler.LIBRARY_NAME}"}
 
     pip("install", "--no-compile", "--target", tmp_path / "site", wheel, cwd=tmp_path)
     failures = probe(tmp_path / "site")["failures"]

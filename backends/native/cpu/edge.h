@@ -52,17 +52,18 @@ INLINE vector_t join_column(
 INLINE void join(sites_t *restrict terms, int order, const place_t *place, const input_t *left,
     const input_t *right, source_t right_source, mcp_mask_t mask, size_class_t size)
 {
-    const vector_t *values = left->values;
-    operand_t operand = operand_of(place, right);
+    operand_t a = operand_of(place, left), b = operand_of(place, right);
     int64_t vectors = place->stretch->vectors;
     for (int64_t category = 0; category < place->categories; category++) {
         vector_t *sites = terms[category].values[order];
         FOR_EACH_BIT (vector, mask) {
-            const vector_t *column = values + vector * (uint64_t)size.states;
-            sites[vector] = join_column(column, &operand, right_source, vector, size);
+            prefetch(&a, FROM_COLUMNS, vector, size);
+            prefetch(&b, right_source, vector, size);
+            sites[vector] =
+                join_column(a.values + vector * (uint64_t)size.states, &b, right_source, vector, size);
         }
-        values += vectors * size.states;
-        next_category(&operand, right_source, vectors, size);
+        next_category(&a, FROM_COLUMNS, vectors, size);
+        next_category(&b, right_source, vectors, size);
     }
 }
 

@@ -47,6 +47,8 @@ INLINE void multiply(vector_t *restrict values, mcp_mask_t *restrict low, const 
         mcp_mask_t found = 0;
         FOR_EACH_BIT (vector, mask) {
             vector_t *column = values + vector * (uint64_t)size.states;
+            prefetch(&a, left_source, vector, size);
+            prefetch(&b, right_source, vector, size);
             vector_t largest = multiply_column(column, &a, left_source, &b, right_source, vector, size);
             found |= (mcp_mask_t)any_below(largest, LOW) << vector;
         }

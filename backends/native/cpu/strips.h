@@ -69,6 +69,7 @@ typedef struct {
     const vector_t *values;
     const real_t *matrix;
     int64_t width;
+    size_t place_bytes;
 } operand_t;
 
 INLINE bool has_bit(mcp_mask_t mask, uint64_t bit)
@@ -123,14 +124,35 @@ INLINE input_t input_at(const place_t *place, int64_t partial, const real_t *mat
 
 INLINE operand_t operand_of(const place_t *place, const input_t *input)
 {
-    return (operand_t){input->codes, input->set_count, input->values, input->matrix, place->block->width};
+    const mcp_block_t *block = place->block;
+    size_t bytes = (size_t)(place->categories * place->stretch->vectors * block->states) * sizeof(vector_t);
+    return (operand_t){input->codes, input->set_count, input->values, input->matrix, block->width, bytes};
+}
+
+INLINE bool has_columns(source_t source)
+{
+    return source == FROM_COLUMNS || source == FROM_EVEN_COLUMNS;
 }
 
 INLINE void next_category(operand_t *operand, source_t source, int64_t vectors, size_class_t size)
 {
     operand->matrix += size.states * operand->width;
-    if (source == FROM_COLUMNS || source == FROM_EVEN_COLUMNS) {
+    if (has_columns(source)) {
         operand->values += vectors * size.states;
+    }
+}
+
+/* Places lie in a buffer in the order that a batch visits them, but it visits other buffers in between, which
+ * hides the stream from the processor. So ask for the same column of the next place. */
+INLINE void prefetch(const operand_t *operand, source_t source, uint64_t vector, size_class_t size)
+{
+    if (has_columns(source)) {
+        uintptr_t ahead =
+            (uintptr_t)(operand->values + vector * (uint64_t)size.states) + operand->place_bytes;
+#pragma GCC unroll 4
+        for (size_t offset = 0; offset < (size_t)size.states * sizeof(vector_t); offset += MCP_LINE) {
+            __builtin_prefetch((const void *)(ahead + offset), 0, 2);
+        }
     }
 }
 
