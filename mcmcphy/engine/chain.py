@@ -84,6 +84,7 @@ class Chain:
             difference=new_difference(self.tree, analysis.constraints),
             present=Weights(),
             proposed=Weights(),
+            born=np.zeros(self.tree.edges),
         )
         self._instance: Instance | None = None
 
@@ -153,6 +154,7 @@ class Chain:
             "age": tree.age.copy(),
             "random": self.state.random.state.copy(),
             "focus": np.array([self.state.focus]),
+            "split_ages": np.append(self.core.born, self.core.passes),
             "sums": np.array([tree.total_length, present.tree_prior, present.likelihood]),
             "block_results": self.core.cache.block_results.copy(),
         }
@@ -172,6 +174,7 @@ class Chain:
         self._adopt_values()
         tree.total_length = tree.journal.total_length = saved["sums"][0]
         self.core.present.tree_prior = saved["sums"][1]
+        self.core.born[:], self.core.passes = saved["split_ages"][:-1], saved["split_ages"][-1]
         self.state.random.state[:], self.state.focus = saved["random"], saved["focus"][0]
 
     def restore_likelihood(self, saved: Mapping[str, np.ndarray]) -> None:

@@ -7,6 +7,7 @@ import math
 from mcmcphy.engine.recorder import Recorder, record_change, record_proposal, record_sample
 from mcmcphy.engine.rung import ACCEPTED, CHANGED, GAIN, GAIN_SCALE, PROPOSED, VOIDED, WORK, Rung, store_state
 from mcmcphy.engine.schedule import Proposers, move_focus, next_block, seek
+from mcmcphy.jit.arrays import Floats
 from mcmcphy.jit.compile import compiled
 from mcmcphy.jit.pointers import call_float, call_proposal
 from mcmcphy.jit.random import uniform
@@ -14,15 +15,16 @@ from mcmcphy.jit.struct import Struct
 from mcmcphy.likelihood.cache import Cache, accept, evaluate, reject
 from mcmcphy.model.state import commit as commit_model
 from mcmcphy.model.state import log_prior, prepare, revert
+from mcmcphy.moves.guide import split_frequency
 from mcmcphy.moves.state import VOID, State
 from mcmcphy.tree.arcs import NONE
 from mcmcphy.tree.changes import Difference, breaks_constraint, compare
 from mcmcphy.tree.edits import add_up_lengths, commit, settle, undo
 from mcmcphy.tree.parsimony import forget_edited_sets
-from mcmcphy.tree.table import find
 
 # Nominal nanoseconds: of any proposal, and of each edge that it touches.
 _OVERHEAD, _EDGE_OVERHEAD = 60.0, 25.0
+_OLDEST = 100.0  # passes: an older split gains no more, so that one lucky proposal cannot set the weights
 
 
 class Weights(Struct):
@@ -46,6 +48,8 @@ class Core(Struct):
     proposers: Proposers
     present: Weights
     proposed: Weights
+    passes: float  # that this chain has made, on any rung
+    born: Floats  # [edge] `passes` when it took its present split
     # Of the proposal under way.
     stale: int
     evaluated: bool
@@ -105,13 +109,18 @@ def _take_back(core: Core, changes_model: bool) -> None:
 
 @compiled
 def _gain(core: Core) -> float:
-    """What the last change of topology was worth to the run's estimates."""
-    guide, difference, total = core.state.guide, core.difference, 0.0
-    for index in range(difference.count):
-        for key in (difference.left[index], core.state.tree.split[difference.entered[index]]):
-            split = find(guide.splits, key)
-            if split != NONE:
-                total += guide.gain[split]
+    """What the settled proposal is worth to the run's estimates, if accepted. It restarts the new splits' ages.
+
+    One more turnover of a split lowers the variance of its frequency p by the square of its autocorrelation time,
+    which is about its lifetime times 1 - p.
+    """
+    tree, total = core.state.tree, 0.0
+    for index in range(tree.journal.count):
+        edge = tree.journal.edges[index]
+        if tree.split[edge] != tree.journal.split[edge]:
+            doubt = 1.0 - split_frequency(core.state.guide, tree, tree.journal.split[edge])
+            total += min(_OLDEST, (core.passes - core.born[edge]) * doubt) ** 2
+            core.born[edge] = core.passes
     return total
 
 
@@ -132,11 +141,12 @@ def _generation(core: Core, rung: Rung, recorder: Recorder, slot: int) -> None:
     counts[WORK] += int(state.effort + (core.cache.work * core.update_cost if core.evaluated else 0.0))
     accepted = log_ratio >= 0.0 or (log_ratio > -40.0 and uniform(state.random) < math.exp(log_ratio))
     if accepted:
+        if state.tree.journal.rewired:
+            counts[GAIN] += int(_gain(core) * GAIN_SCALE)
         _keep(core, changes_model)
         counts[ACCEPTED] += 1
         if core.difference.count:
             counts[CHANGED] += 1
-            counts[GAIN] += int(_gain(core) * GAIN_SCALE)
             if rung.cold and recorder.keeps_changes:
                 record_change(recorder, state.tree, core.difference, slot)
     else:
@@ -164,6 +174,7 @@ def advance(core: Core, rung: Rung, recorder: Recorder, until: int) -> None:
         if core.proposers.focus[slot]:
             move_focus(state, core.proposers.focus[slot])
         rung.made += 1
+        core.passes += 1.0 / cursor.pass_length
         recorder.generation += rung.cold
         _generation(core, rung, recorder, slot)
         if rung.cold:

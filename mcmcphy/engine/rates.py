@@ -75,9 +75,10 @@ class Planner:
 
 
 def _follow_gain(first_shares: Floats, counts: Longs2) -> Floats:
-    """Shares of the work that favour the moves with most gain for each unit of it."""
-    efficiency = counts[:, GAIN] / np.maximum(counts[:, WORK], 1)
-    if not efficiency.any():
+    """Shares of the work, moved from the last round's toward the moves with most gain for each unit of it."""
+    if not counts[:, GAIN].any():
         return first_shares
-    favour = first_shares * (efficiency / efficiency.max()) ** 2
-    return KEPT_SHARE * first_shares + (1 - KEPT_SHARE) * favour / favour.sum()
+    # Gains are at the margin, so they fall as a move gets more work: this settles where they are equal.
+    shares = np.sqrt(counts[:, WORK].astype(float) * counts[:, GAIN])
+    shares = np.maximum(shares / shares.sum(), KEPT_SHARE * first_shares)
+    return shares / shares.sum()

@@ -24,6 +24,7 @@ from mcmcphy.tree.arcs import Tree
 from mcmcphy.tree.convert import node_count
 
 FIRST_PASSES = 4
+CLIMBING_ROUNDS = 2  # the gains in this many say nothing of the posterior
 SETTLED_ROUNDS = 5  # the samples of this many count as burn-in
 LEAST_HOT_EFFORT = 1 / 8
 EQUAL_EFFORT_PASSES = 8  # heated chains work less in longer rounds than this
@@ -147,7 +148,9 @@ class Adaptation:
             self._refit(number)
             for rung, own in zip(self.rungs, counts, strict=True):
                 self._planner.tune_steps(rung.steps, own)
-                rung.cursor.rates[:] = self._planner.rates(own, follow_gain=rung.cold)
+                rung.cursor.rates[:] = self._planner.rates(
+                    own, follow_gain=rung.cold and number > CLIMBING_ROUNDS
+                )
             if number <= SETTLED_ROUNDS:
                 self.settled = self.round.end
         self._open(self._plan(number, self.round.end))

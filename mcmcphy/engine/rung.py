@@ -18,7 +18,7 @@ from mcmcphy.tree.convert import store_nodes
 # The columns of `Rung.counts`. WORK is in nominal nanoseconds, and GAIN in units of 1 / GAIN_SCALE.
 PROPOSED, VOIDED, ACCEPTED, CHANGED, WORK, GAIN = range(6)
 COUNTS = 6
-GAIN_SCALE = 2.0**20
+GAIN_SCALE = 2.0**12
 
 
 class States(Struct):

@@ -47,6 +47,7 @@ class Cursor(Struct):
     """A place in the endless series of passes."""
 
     rates: Floats  # [slot] proposals in a pass, on average
+    pass_length: float  # their sum, as of the last `seek`
     pass_number: int
     slot: int
     block_end: int  # the number of proposals made when the slot's block ends
@@ -92,10 +93,10 @@ def next_block(cursor: Cursor) -> None:
 @compiled
 def seek(cursor: Cursor, made: int) -> None:
     """Go to the block of the proposal that follows this many."""
-    total = 0.0
+    cursor.pass_length = 0.0
     for rate in cursor.rates:
-        total += rate
-    cursor.pass_number, cursor.slot, cursor.block_end = max(0, int(made / total) - 1), -1, 0
+        cursor.pass_length += rate
+    cursor.pass_number, cursor.slot, cursor.block_end = max(0, int(made / cursor.pass_length) - 1), -1, 0
     for rate in cursor.rates:
         cursor.block_end += int(rate * cursor.pass_number)
     while cursor.block_end <= made:

@@ -19,6 +19,7 @@ from typing import Any
 
 import numba
 from numba.core import caching
+from numba.core.runtime import rtsys
 
 _IMPORT = re.compile(r"^from (\.*)([\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
 
@@ -89,6 +90,12 @@ class _Entries(caching.CompileResultCacheImpl):
 
 class FunctionCache(caching.FunctionCache):
     _impl_class = _Entries
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        # Numba's own first loads all its lowerings, which takes a quarter of a second and only compiling needs.
+        rtsys.initialize(context)
+        with self._guard_against_spurious_io_errors():
+            return self._load_overload(signature, context)
 
     def save_overload(self, signature: Any, result: Any) -> None:
         # A full disk or quota costs a recompile next time, not this run.

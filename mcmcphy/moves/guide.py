@@ -29,7 +29,6 @@ SHAPE, RATE, LOG_MEAN, LOG_SPREAD = range(4)
 class Guide(Struct):
     splits: Table
     frequency: Floats  # [split]
-    gain: Floats  # [split] how much it helps the run's estimates when this split comes or goes
     contexts: Table
     fits: Floats2  # a row for each split, then for each context, then a last one for any other branch
     clades: Table

@@ -54,6 +54,4 @@ def guided_interchange(state: State, options: Warp) -> float:
     return (-chosen - reverse_total) - (chosen - forward_total)
 
 
-MOVES = (
-    Move("g_stnni", guided_interchange, "topology", options=Warp, defaults={"warp": 0.5}),
-)
+MOVES = (Move("g_stnni", guided_interchange, "topology", options=Warp, defaults={"warp": 0.5}),)

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
-from itertools import pairwise
 
 import numpy as np
 
@@ -24,7 +23,6 @@ LEAST_CONTEXT = 3.0  # contexts seen less than this get no fit of their own
 WIDENING = (
     0.85  # fits are raised to this power: an independence proposal must not be narrower than its target
 )
-BATCHES = 16  # of cold states, to see which splits mix slowly
 
 # The columns of the sums over branches.
 _SEEN, _MEASURED, _LENGTH, _LOG_LENGTH = range(4)
@@ -65,7 +63,7 @@ def _add_branch(sums: Floats2, row: int, weight: float, length: float, log_lengt
 @compiled
 def _count_trees(counts: _Counts, parent: Ints2, length: Singles2, weight: float) -> None:
     tree = counts.tree
-    for row in range(len(parent)):
+    for row in range(len(parent) - 1, -1, -1):
         for node in range(len(counts.length)):
             counts.length[node] = length[row, node]
         load_nodes(tree, parent[row], counts.length)
@@ -105,20 +103,6 @@ def _new_counts(taxa: int, rooted: bool, trees: int, nodes: int) -> _Counts:
         subsplit_clade=np.zeros(capacity, np.int64),
         subsplit_child=np.zeros(capacity, np.int64),
     )
-
-
-def _count_cold(counts: _Counts, cold: Training) -> tuple[Floats, Floats]:
-    """Count the cold states, and return each split's frequency and the variance of its frequency in a batch."""
-    batches = min(BATCHES, len(cold.parent))
-    squares, before = np.zeros(0), np.zeros(0)
-    for end, start in pairwise(np.linspace(len(cold.parent), 0, batches + 1).astype(int)):
-        _count_trees(counts, cold.parent[start:end], cold.length[start:end], 1.0)
-        seen = counts.split_sums[: counts.splits.count, _SEEN].copy()
-        new = (0, len(seen) - len(before))
-        squares = np.pad(squares, new) + (seen - np.pad(before, new)) ** 2 / (end - start)
-        before = seen
-    frequency = before / len(cold.parent)
-    return frequency, np.maximum(squares / len(cold.parent) - frequency**2, 0.0)
 
 
 def _gamma_fits(mean: Floats, gap: Floats) -> Floats2:
@@ -171,13 +155,10 @@ def _fit_subsplits(guide: Guide, counts: _Counts) -> None:
 def fit_guide(guide: Guide, taxa: int, rooted: bool, cold: Training, hot: Training) -> None:
     """Replace all that the guide knows. Heated states widen its support, but give no split its frequency."""
     counts = _new_counts(taxa, rooted, len(cold.parent) + len(hot.parent), cold.parent.shape[1])
-    frequency, batch_variance = _count_cold(counts, cold)
+    _count_trees(counts, cold.parent, cold.length, 1.0)
+    frequency = counts.split_sums[: counts.splits.count, _SEEN] / len(cold.parent)
     _count_trees(counts, hot.parent, hot.length, HOT_WEIGHT)
-    uncertainty = frequency * (1 - frequency)
-    only_hot = (0, counts.splits.count - len(frequency))
     guide.splits = table_of(counts.splits.keys[: counts.splits.count])
-    guide.frequency = np.pad(frequency, only_hot)
-    # Variance over uncertainty is the autocorrelation time; splits near 0 or 1 add little error anyway.
-    guide.gain = np.pad(batch_variance / np.maximum(uncertainty, 0.05), only_hot)
+    guide.frequency = np.pad(frequency, (0, counts.splits.count - len(frequency)))
     _fit_lengths(guide, counts)
     _fit_subsplits(guide, counts)

@@ -58,7 +58,6 @@ class Move:
     trees: Literal["unrooted", "time", "any"] = "unrooted"
     tuning: Tuning | None = None  # users may fix the step with the option `step`
     learns: bool = False  # consults `State.guide`
-    parsimony: bool = False  # consults `State.fitch`
     reaches_all: bool = False  # can reach every topology by itself
     symmetric: bool = False  # its Hastings ratio is always 1
     # Builds a chain's own options, where they are more than `defaults`; none if the move does not apply.
