@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import json
-import signal
 import sys
 import warnings
 from collections.abc import Mapping
@@ -100,21 +99,16 @@ def search(
     from mcmcphy.api.dag import Dag
     from mcmcphy.api.dag_search import Plan, search
     from mcmcphy.dag.file import check_target
+    from mcmcphy.job.signals import Signals
 
     plan = Plan(method, iterations, max_time, threshold, start_tree, starts, chains, backend, seed)
     check_target(output, force)
-    limits, received = plan.limits(), []
-
-    def stop_and_save(number: int, _frame: object) -> None:
-        signal.signal(number, signal.SIG_DFL)  # a second one ends the program at once
-        received.append(number)
-        limits.seconds = 0.0
-
-    for number in (signal.SIGINT, signal.SIGTERM):
-        signal.signal(number, stop_and_save)
-    _save(Dag(search(alignment, model_options, plan, limits)), output, force, as_json)
-    if received:
-        raise typer.Exit(128 + received[0])
+    limits, signals = plan.limits(), Signals()
+    limits.is_interrupted = lambda: bool(signals.received)
+    with signals.noted():
+        _save(Dag(search(alignment, model_options, plan, limits)), output, force, as_json)
+    if signals.received:
+        raise typer.Exit(128 + signals.received)
 
 
 @app.command()

@@ -8,6 +8,7 @@ import warnings
 import numpy as np
 import pytest
 
+import mcmcphy
 from mcmcphy import Dag
 from mcmcphy.cli.main import main
 from mcmcphy.dag.pruning import Pruning
@@ -27,7 +28,6 @@ def dag(tmp_path, monkeypatch, capsys):
     (tmp_path / "true.nwk").write_text(NEWICK)
     (tmp_path / "star.nwk").write_text(f"{NEWICK}\n(0,1,2,3,4,5,6,7);")
     (tmp_path / "other.nwk").write_text("(0,1,(2,x));")
-    handlers = {number: signal.getsignal(number) for number in (signal.SIGINT, signal.SIGTERM)}
 
     def run(command):
         monkeypatch.setattr(sys, "argv", ["mcmcphy", "dag", *command.split()])
@@ -36,9 +36,7 @@ def dag(tmp_path, monkeypatch, capsys):
         printed = capsys.readouterr()
         return ending.value.code, printed.err if ending.value.code == 2 else printed.out
 
-    yield run
-    for number, handler in handlers.items():
-        signal.signal(number, handler)
+    return run
 
 
 @pytest.mark.parametrize(("method", "iterations"), [("top", 12), ("generalized", 12), ("mcmc", 900)])
@@ -73,6 +71,24 @@ def test_a_signal_stops_a_search_and_saves_its_dag(dag, monkeypatch):
     options = "--method top -m JC --max-time 1h --start-tree true.nwk --backend native"
     assert dag(f"search in.fasta -o found.h5 {options}")[0] == 130
     assert Dag.load("found.h5").describe()["iterations"] == 3
+
+
+def test_a_dag_seeds_a_run_and_a_run_gives_a_dag(dag):
+    Dag.build(NEWICK).save("seed.h5")
+    options = {"model": "JC", "generations": 4000, "sample_every": 100, "seed": 1, "backend": "native"}
+    options |= {"workers": 1, "report": False, "quiet": True}
+    mcmcphy.run("in.fasta", output="plain", **options)
+    mcmcphy.run("in.fasta", output="seeded", dag="seed.h5", **options)
+    assert "less independent" in str(mcmcphy.diagnose("seeded.h5"))
+    assert "less independent" not in str(mcmcphy.diagnose("plain.h5"))
+    # With one seed, only the DAG can make the samples differ, and so their mean branch lengths.
+    assert Dag.build("plain.h5").most_probable_tree() != Dag.build("seeded.h5").most_probable_tree()
+
+    # The tree file comes first and lists the taxa in another order than the run.
+    status, printed = dag("build true.nwk seeded.h5 -o built.h5 --burnin 0.5 --json")
+    assert (status, json.loads(printed)["trees"]) == (0, 1 + 2 * 21)
+    assert Dag.load("built.h5").most_probable_tree() in Dag.build(NEWICK)
+    assert Dag.load("built.h5").coverage("seeded.h5", burnin=0.5).coverage == 1
 
 
 def test_build_show_export_and_plot(dag, tmp_path):

@@ -3,27 +3,34 @@
 from collections import Counter
 
 import numpy as np
+import pytest
 
 from mcmcphy.dag.visits import Visits
 from mcmcphy.engine.problem import Problem
 from mcmcphy.engine.run import Run
 from mcmcphy.engine.settings import Hardware, Settings
+from mcmcphy.model.spec import Clock, Parameter, Prior
 from mcmcphy.parallel.team import Alone
 from mcmcphy.tree.splits import index_splits
 from tests import models
 
 
-def test_the_history_gives_every_topology_and_the_time_spent_in_it():
+@pytest.mark.parametrize("rooted", [False, True])
+def test_the_history_gives_every_topology_and_the_time_spent_in_it(rooted):
     analysis = models.analysis_of([models.random_partition("dna", 25, taxa=11)])
+    if rooted:
+        clock = Clock("uniform", rate=0, root_age=Prior("gamma", (1.0, 1.0)))
+        rate = Parameter("clock_rate", models.FIXED, (1.0,))
+        analysis = models.analysis_of(analysis.partitions, [rate], None, clock=clock)
     problem = Problem(analysis, Settings(1, chains=2, history="full", sample_every=1))
-    run, visits = Run(problem, Hardware("native", "double"), 0, range(2), Alone()), Visits(11, False)
+    run, visits = Run(problem, Hardware("native", "double"), 0, range(2), Alone()), Visits(11, rooted)
     sampled, rebuilt, swaps = [], Counter(), []
     for generation in (1, 2, 700, 3000):
         run.advance(generation)
         output = run.drain()
         parent, stays = visits.follow(output, generation)
-        rebuilt.update(dict(zip(index_splits(parent, 11, False).topologies(), stays, strict=True)))
-        sampled += list(index_splits(output.samples.parent, 11, False).topologies())
+        rebuilt.update(dict(zip(index_splits(parent, 11, rooted).topologies(), stays, strict=True)))
+        sampled += list(index_splits(output.samples.parent, 11, rooted).topologies())
         swaps += list(output.changes.generation[output.changes.move < 0])
     assert len(set(sampled)) > 100
     assert swaps
