@@ -16,8 +16,9 @@ import sys
 import tempfile
 import time
 from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
-from functools import partial
+from functools import cache, partial
 from pathlib import Path
 
 import numpy as np
@@ -67,6 +68,7 @@ def best_seconds(jobs: Sequence[Callable[[], object]], seconds: float) -> list[f
     return best
 
 
+@cache
 def build_probes() -> ctypes.CDLL:
     with tempfile.TemporaryDirectory() as folder:
         source, library = Path(__file__).with_name("machine_limits.c"), Path(folder, "limits.so")
@@ -129,6 +131,30 @@ def traversal(quick: bool) -> bool:
     return met
 
 
+def gain_from_two_threads(job: Callable[[int], object], seconds: float) -> float:
+    """How much sooner two threads do job(0) and job(1) than one does."""
+    with ThreadPoolExecutor(2) as pool:
+        one, two = best_seconds(
+            [lambda: list(map(job, (0, 1))), lambda: list(pool.map(job, (0, 1)))], seconds
+        )
+    return one / two
+
+
+def describe_two_cores(size: int, seconds: float) -> None:
+    """Two virtual processors may be one core, and two cores may share their path to memory."""
+    probes, halves = build_probes(), np.ones((2, size // 2), np.uint8)
+    arithmetic, memory = (
+        gain_from_two_threads(job, seconds)
+        for job in (
+            lambda _: probes.multiply_add(30 * MULTIPLY_ROUNDS, ctypes.c_double(0.5)),
+            lambda half: probes.write_bytes(halves[half].ctypes.data, size // 2, 0.5),
+        )
+    )
+    print(
+        f"  This machine's own gain: {arithmetic:.2f} times in arithmetic, {memory:.2f} in writing to memory"
+    )
+
+
 def threads(quick: bool) -> bool:
     tips, patterns, met = *((8, 10_000) if quick else (50, 100_000)), True
     print(f"Traversal, {tips} taxa by {patterns} patterns, GTR+G4; one thread and two")
@@ -140,6 +166,7 @@ def threads(quick: bool) -> bool:
         one, two = best_seconds(jobs, 0 if quick else 3)
         print(f"  {precision:8}{one * 1e3:7.2f} ms{two * 1e3:7.2f} ms ", verdict(one / two, TIMES_ONE_THREAD))
         met &= one / two >= TIMES_ONE_THREAD
+    describe_two_cores(tips * patterns * 16 * REAL_BYTES["single"], 0 if quick else 1)
     return met
 
 
