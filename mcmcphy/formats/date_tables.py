@@ -64,6 +64,8 @@ def _age(date: Written) -> float:
 
 def _read_table(source: Source, index: TaxonIndex, taxa: Ints) -> tuple[list[Written], bool]:
     rows, names = _best_layout(source, index)
+    if not any(any(row.cells[1:]) for row in rows):
+        raise InputError("there is no table of two columns in this file", _LAYOUT, source.path)
     named = [(taxon, row) for row in rows if (taxon := index.find(row.cell(names))) is not None]
     if absent := [index.taxa[taxon] for taxon in sorted(set(taxa.tolist()) - {taxon for taxon, _ in named})]:
         fix = did_you_mean(

@@ -5,6 +5,7 @@ from __future__ import annotations
 import calendar
 import datetime
 import re
+import unicodedata
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -17,6 +18,7 @@ _TIME = re.compile(
 )
 _UNKNOWN_PARTS = re.compile(r"(?:[-/](?:XX|00|\?\?))+$", re.IGNORECASE)
 _NUMBER = re.compile(r"[+-]?(?:[0-9]{1,12}(?:[.,][0-9]*)?|\.[0-9]+)(?:E[+-]?[0-9]{1,2})?", re.IGNORECASE)
+_THOUSANDS = re.compile(r"^([12])(?:[ '](?=[0-9]{3}\b)|,(?=[0-9]{3}\.)|\.(?=[0-9]{3},))")
 _PARTS = re.compile(r"[0-9]{1,9}|[a-z]+")
 _CALENDAR = re.compile(r"[0-9a-z]+(?:[-/._, ]+[0-9a-z]+){0,2}\.?")
 _LAST_YEAR = 2200
@@ -76,18 +78,29 @@ def decimal_years(dates: Sequence[Written], order: str | None, notes: list[str])
         number is not None and _cleaned(date.text).isdigit()
         for date, number in zip(dates, numbers, strict=True)
     ]
-    for date, year, whole in zip(dates, years, bare, strict=True):
-        if whole and year < 100 and len(date.text) == 2 and (date.text[0] == "0" or max(years) > 1000):
-            raise date.error("has a two-digit year, so its century is not known")
+    _check_one_scale(dates, years)
     if None not in numbers or not any(bare):
         return years
     notes.append(f"{sum(bare)} of the dates give only a year, and are taken as its middle.")
     return [year + 0.5 * whole for year, whole in zip(years, bare, strict=True)]
 
 
+def _check_one_scale(dates: Sequence[Written], years: Sequence[float]) -> None:
+    """Small numbers may be times in any unit, but not if they look like years written another way."""
+    if all(re.fullmatch(r"1[.,][89][0-9]{2}|2[.,]0[0-9]{2}", date.text) for date in dates):
+        raise dates[0].error("is ambiguous: the mark in it may be for thousands or for decimals")
+    among_years = sum(year > 1500 for year in years) > len(years) / 2
+    for date, year in zip(dates, years, strict=True):
+        if re.fullmatch(r"0[0-9]" + "|[0-9]{2}" * among_years, date.text):
+            raise date.error("has a two-digit year, so its century is not known")
+        if among_years and 0 <= year < 100:
+            raise date.error("is ambiguous: the others are years, and it does not look like one")
+
+
 def _cleaned(text: str) -> str:
-    text = re.sub("[\u2010-\u2015\u2212]", "-", text.strip().lstrip("'"))
-    return _UNKNOWN_PARTS.sub("", _TIME.sub("", text[:100]))
+    text = re.sub("[\u2010-\u2015\u2212]", "-", unicodedata.normalize("NFKC", text[:100]).strip().lstrip("'"))
+    text = _THOUSANDS.sub(r"\1", text)
+    return _UNKNOWN_PARTS.sub("", _TIME.sub("", text))
 
 
 def _parts(text: str) -> list[str]:
@@ -107,9 +120,7 @@ def _number(date: Written) -> float | None:
     text = _cleaned(date.text)
     if not _NUMBER.fullmatch(text) or len(_parts(text)) == 3:
         return None
-    if re.fullmatch(r"[12][,.][0-9]{3}", text) and "," in text:
-        raise date.error("is ambiguous: the comma may mark thousands or decimals")
-    if re.fullmatch(r"(?:0[1-9]|1[0-2])\.(?:19|20)[0-9]{2}", text) and text[0] == "0":
+    if re.fullmatch(r"0[1-9]\.[0-9]{4}", text):  # a month and a year
         return None
     value = float(text.replace(",", "."))
     if value > _LAST_YEAR:

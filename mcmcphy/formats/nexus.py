@@ -16,6 +16,7 @@ QUOTED = r"""(?<![^\s=(),:;\]{}])(?:'(?:[^'\n]|'')*+'|"[^"\n]*+"|‘[^’\n]{0,9
 _START = re.compile(r"\s*#\s?nexus\b", re.IGNORECASE)
 _BEGIN = re.compile(r"(?<!\S)begin\s+(\w+)\s*$", re.IGNORECASE)
 _ANY_BLOCK = re.compile(r"^[ \t]*begin\s+\w+\s*;", re.IGNORECASE | re.MULTILINE)
+_READ_BLOCKS = ("data", "taxa", "characters", "sets", "trees", "mrbayes")
 _BRACKET = re.compile(r"[\[\]]")
 _UP_TO_NESTED_COMMENT = re.compile(rf"""(?:[^;\['"]++|\[[^\[\]]*+\]|{QUOTED}|['"])*+""")
 _OPENER = re.compile("[\\['\"‘“]")
@@ -82,7 +83,7 @@ def tokenize(text: str, offset: int = 0) -> list[Token]:
 
 
 def commands(source: Source, block: str = "") -> Iterator[Command]:
-    """Every command inside a block, `begin` included. Words and block names are in lower case.
+    """Every command but `end`. Words and block names are in lower case; outside any block, that is "".
 
     `block` is the one that commands before any `begin` belong to.
     """
@@ -93,16 +94,25 @@ def commands(source: Source, block: str = "") -> Iterator[Command]:
         start, end = position + len(word), command_end(source, position)
         word = word.lower()
         if not block or word == "begin":
-            # People leave titles and notes between blocks, with no brackets around them.
-            begin = _BEGIN.search(without_comments(source, position, end))
-            block, word = (begin[1].lower(), "begin") if begin else ("", "")
+            block = _block_begun(source, position, end, word)
+            word = "begin" if block else word
         if word in ("end", "endblock"):
             block = ""
             end = skip_blank(source, start)
             end -= not text.startswith(";", end)
-        elif block and (word or start < end):
+        elif word or start < end:
             yield Command(source, block, word, start, end)
         position = end + 1
+
+
+def _block_begun(source: Source, start: int, end: int, word: str) -> str:
+    # People leave titles and notes between blocks, with no brackets around them.
+    text = without_comments(source, start, end)
+    if begin := _BEGIN.search(text):
+        return begin[1].lower()
+    if word == "begin" and len(words := text.split(None, 2)) > 2 and words[1].lower() in _READ_BLOCKS:
+        raise source.error(start, f'"begin {words[1]}" has no end', "End it with a semicolon.")
+    return ""
 
 
 def command_end(source: Source, position: int) -> int:

@@ -24,7 +24,6 @@ _FORMAT_KEYS = (
     *("datatype", "missing", "gap", "matchchar", "symbols", "equate", "interleave", "interleaved", "labels"),
     *("nolabels", "respectcase", "transpose", "items", "statesformat", "tokens", "notokens"),
 )
-_LABELLING = ("begin", "title", "link", "blockid", "options", "charlabels", "statelabels", "charstatelabels")
 _EQUATE = re.compile(r"(\S)\s*=\s*(\{[^}]*\}|\([^)]*\)|\S)")
 
 
@@ -41,9 +40,9 @@ class DataReader:
         self.eliminated: Command | None = None
 
     def take(self, command: Command) -> Alignment | None:
-        if command.word in _LABELLING or command.word in ("ids", "taxalabels"):
-            return None
         choices = ("dimensions", "format", "taxlabels", "eliminate", "matrix")
+        if not (expansions(command.word, choices) or did_you_mean(command.word, choices)):
+            return None  # titles and labels, of which each program has its own
         what = f"a command of a {command.block} block"
         word = keyword(command.word, choices, what, Place(command.source, command.start))
         if word == "matrix":

@@ -22,6 +22,11 @@ from mcmcphy.model.spec import DataType
 SET_BLOCKS = ("sets", "assumptions")
 
 _RAXML_LINE = re.compile(r"\s*+(?:((?:[^,{=]|\{[^{}]*+\})*+),)?([^=]*+)=([^#]*+)")
+# Starred sets that other programs would apply, and MrBayes would not.
+_DEFAULT_SETS = {
+    "exset": re.compile(r"\s*\*[^=]*=\s*\S"),
+    "typeset": re.compile(r"\s*\*.*\bord", re.IGNORECASE | re.DOTALL),
+}
 _ENTRY = re.compile(r"(?:[^,{]|\{[^{}]*+\}?)++")
 
 
@@ -63,16 +68,16 @@ def take_set_command(plan: Plan, command: Command) -> None:
 def own_parts(plan: Plan) -> list[Part]:
     """What the SETS blocks of a file with no MrBayes block ask for. Charsets alone count if they tile it."""
     for command in plan.set_commands:
-        if command.word in ("exset", "typeset") and re.match(r"\s*\*[^=]*=\s*\S", command.body()):
+        if command.word in _DEFAULT_SETS and _DEFAULT_SETS[command.word].match(command.body()):
             fix = "To apply it, use exclude or ctype in a MrBayes block."
             plan.messages.warnings.append(str(command.error(f"this {command.word} is not applied", fix)))
-    if any(command.word == "charpartition" for command in plan.set_commands):
-        return _parts_of_sets(plan, plan.set_commands)
-    if not any(command.word == "charset" for command in plan.set_commands):
-        return []
+    words = {command.word for command in plan.set_commands}
     try:
-        return _parts_of_sets(plan, plan.set_commands)
+        return _parts_of_sets(plan, plan.set_commands) if words & {"charset", "charpartition"} else []
     except InputError as error:
+        if "charpartition" in words:
+            fix = f"{error.fix} To do without partitions, give --partitions none."
+            raise InputError(error.cause, fix, error.path, error.line) from None
         plan.messages.warnings.append(f"The charsets are not used as partitions. {error}")
         return []
 
@@ -176,6 +181,8 @@ def _raxml_model(word: str) -> str:
 
 
 def _checked(plan: Plan, parts: list[Part], place: Place) -> list[Part]:
+    if not parts:
+        raise place.error("there are no partitions here", r"Write each on a line, as: DNA, gene1 = 1-500\3")
     if len(parts) > MAX_PARTITIONS:
         raise place.error(
             f"there are more than {MAX_PARTITIONS:,} partitions, which is the limit", "Merge some."

@@ -68,6 +68,8 @@ def report_idle_priors(plan: Plan, subsets: Sequence[Subset], used: Sequence[Cho
             )
         else:
             quiet.append(setting.key)
+    if plan.calibrations and subsets[0].priors["brlens"].family != "clock":
+        quiet.append("calibrate")
     if quiet:
         plan.messages.notes.append(
             f"Ignored, since the model has no such parameter: {', '.join(dict.fromkeys(quiet))}."

@@ -11,6 +11,7 @@ from mcmcphy.errors import InputError
 from mcmcphy.formats.alignment import Alignment
 from mcmcphy.formats.limits import MAX_EXECUTE_DEPTH, MAX_EXECUTED_FILES
 from mcmcphy.formats.mrbayes.block import BlockReader
+from mcmcphy.formats.names import did_you_mean
 from mcmcphy.formats.nexus import Command, commands, is_nexus, unquote
 from mcmcphy.formats.nexus_data import DATA_BLOCKS, DataReader
 from mcmcphy.formats.partitions import SET_BLOCKS, take_set_command
@@ -18,6 +19,8 @@ from mcmcphy.formats.plain_alignments import read_plain_alignment
 from mcmcphy.formats.plan import Messages, Plan, RunWishes
 from mcmcphy.formats.text import FilePath, Place, excerpt, read_source
 from mcmcphy.model.spec import DataType
+
+_MODEL_WORDS = ("lset", "prset", "unlink", "mcmc", "mcmcp")
 
 
 def read_plan(path: FilePath, datatype: DataType | None = None) -> tuple[Plan, RunWishes]:
@@ -44,6 +47,7 @@ class _Script:
         if not is_nexus(source.text):
             self._use(read_plain_alignment(source), Place(source))
             return
+        self._data = DataReader()
         self._open.append(os.path.realpath(path))
         for command in commands(source):
             self._take(command)
@@ -56,6 +60,9 @@ class _Script:
             self._take_mrbayes(command)
         elif self.block.sampled:
             return
+        elif command.block in DATA_BLOCKS and command.word in _MODEL_WORDS:
+            cause = f"this {command.word} is inside the {command.block} block"
+            raise command.error(cause, 'Put "end; begin mrbayes;" before it.')
         elif command.block in DATA_BLOCKS:
             if alignment := self._data.take(command):
                 plan = self._use(alignment, Place(command.source, command.start))
@@ -65,6 +72,12 @@ class _Script:
             take_set_command(self.plan, command)
         elif self.plan and command.block == "trees":
             self.plan.tree_commands.append(command)
+        elif command.word == "begin" and did_you_mean(command.block, ["mrbayes"]):
+            cause = f"the block {excerpt(command.block)} is not known, so it is skipped"
+            self._messages.warnings.append(str(command.error(cause, 'Did you mean "mrbayes"?')))
+        elif not command.block and command.word in _MODEL_WORDS:
+            cause = f"this {command.word} is outside any block"
+            raise command.error(cause, 'Put it between "begin mrbayes;" and "end;", or remove it.')
 
     def _take_mrbayes(self, command: Command) -> None:
         self.has_block = True
@@ -78,7 +91,10 @@ class _Script:
             self.execute(self._file_named(command))
 
     def _use(self, alignment: Alignment, place: Place) -> Plan:
-        if self.plan:
+        if self.plan and self.plan.alignment.source.path != alignment.source.path:
+            cause = "as in MrBayes, this matrix replaces the earlier one, and the model that was set for it"
+            self._messages.warnings.append(str(place.error(cause)))
+        elif self.plan:
             fix = "Give one matrix. To combine data types, use format datatype=mixed(...)."
             raise place.error("this is a second matrix", fix)
         if self._datatype:

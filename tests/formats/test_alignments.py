@@ -177,6 +177,9 @@ def test_a_wrong_count_of_sites_is_named(files, layout, width, wrong):
         (nexus(datatype="mixed(dna:1-6,dna:8-12)"), "no partition has site 7"),
         (nexus(more="[never closed\nbegin x; end;"), "never closed"),
         (nexus(more="[" * 5000 + ";"), "limit"),
+        (nexus(block="lset nst=6;").replace("mrbayes;", "mrbayes"), "has no end"),
+        (nexus(more="lset nst=6;"), "outside any block"),
+        (nexus().replace("; end;", "; lset nst=6; end;"), "inside the data block"),
         (nexus() + nexus(), "second matrix"),
         ("#NEXUS\nbegin trees; tree a = (a,b,c); end;", "no matrix"),
         (nexus(STANDARD | {"eel": "00021N"}, "standard"), 'unknown symbol "N"'),
@@ -225,6 +228,7 @@ def test_a_dot_matches_the_first_row_if_declared_or_evident(files):
         "5 12\n" + sequential(DNA, 12, relaxed).replace("ACCAA", "AC\nC\nAA"),
         nexus().replace("ACCAA", "{A}\n(C C)\nC\n[x]AA"),
         nexus().replace("\n", " "),
+        nexus().replace("matrix", "title x; charstatelabels 1 'a;\nb' / 'c;', 2 it's; matrix"),
         "#NEXUS\nbegin taxa; taxlabels {}; end;\n".format(" ".join(DNA))
         + "begin characters; dimensions nchar=12; format nolabels; matrix\n{}; end;".format(
             "\n".join(DNA.values())

@@ -34,6 +34,7 @@ def named(dates, row="{}_{}"):
         ["01.01.2000", "01.02.2001", "01.03.2004", "25.12.2003", "13.05.2002"],
         ["1 Jan 2000", "01-Feb-2001", "March 1, 2004", "2003-Dec-25", "13th May 2002"],
         [f"{year:.6f}" for year in YEARS],
+        [f"{year:,.6f}" for year in YEARS],
         [f"{year:.6f}".replace(".", ",") for year in YEARS],
     ],
 )
@@ -100,6 +101,7 @@ def test_the_order_of_day_and_month_can_be_given(files):
         ("01/02/03", "no four-digit year"),
         ("Jan-03", "no four-digit year"),
         ("03", "two-digit year"),
+        ("12.2003", "the others are years"),
         ("37653", "spreadsheet"),
         ("2003-02-30", "not a day of the calendar"),
         ("2003-2004", "a range"),
@@ -120,7 +122,8 @@ def test_a_doubtful_date_is_refused_with_its_line(files, date, message):
         (table(ISO) + "cat,1999\n", "contradicts"),
         (table(ISO, "{},{},2020-01-01"), "2 columns"),
         (table(["13/01/2001", "01/13/2001", *ISO[2:]]), "has the day first"),
-        ("", "no date for"),
+        ("", "no table"),
+        (table(["1.998", "2.001", "2.003", "2.003", "2.010"], "{};{}"), "thousands"),
     ],
 )
 def test_faults_in_a_table(files, text, message):

@@ -168,10 +168,21 @@ def test_a_burnin_that_cannot_count_gives_way_to_the_fraction(files, burnin):
     assert "25%" in said(request)
 
 
+def test_a_misspelt_block_is_skipped_with_a_warning(files):
+    assert 'Did you mean "mrbayes"' in said(files.read(nexus(block="").replace("mrbayes", "mrbays")))
+
+
 def test_execute_finds_files_beside_the_script(files):
     files.write("my data.nex", nexus(block="charset a = 1-3;"))
     request = files.read("#NEXUS\nbegin mrbayes; exe 'my data.nex'; exclude a; end;")
     assert sites(request) == [list(range(4, 13))]
+
+
+def test_an_executed_matrix_replaces_the_first(files):
+    files.write("other", nexus(PROTEIN, "protein"))
+    request = files.read(nexus(block="execute other;"))
+    assert models(request) == ["Poisson"]
+    assert "replaces the earlier one" in said(request)
 
 
 def test_execute_has_limits(files):

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import contextlib
 import dataclasses
+from collections.abc import Iterator
 
 from mcmcphy.errors import InputError
 from mcmcphy.formats.nexus import Command
@@ -23,6 +25,7 @@ _IDLE_SUMMARY = (
     *("showtreeprobs", "hpd", "savebrparams", "minbrparamfreq", "minprob", "printtofile", "plot", "marglike"),
     *("table", "summary", "consensus", "ordertaxa", "printbrlens", "brlensgeq"),
 )
+_SUMMARY = (*_BURNIN, "contype", *_IDLE_SUMMARY)
 _STARTS = {"current": None, "user": "user", "random": "random", "parsimony": "parsimony", "nj": "parsimony"}
 
 
@@ -44,15 +47,21 @@ class RunReader:
         return idle
 
     def summary(self, command: Command) -> list[str]:
-        idle = []
-        for setting in settings_of(command):
-            try:
-                keys = (*_BURNIN, "contype", *_IDLE_SUMMARY)
-                key = keyword(setting.key, keys, "a setting of sumt or sump", setting.place)
-                idle.append(key) if key in _IDLE_SUMMARY else self.set(key, setting)
-            except InputError as error:  # no reason to refuse the run
-                self._messages.warnings.append(f"{error} It is ignored.")
+        """A fault here is no reason to refuse the run."""
+        idle: list[str] = []
+        with self._only_warning():
+            for setting in settings_of(command):
+                with self._only_warning():
+                    key = keyword(setting.key, _SUMMARY, "a setting of sumt or sump", setting.place)
+                    idle.append(key) if key in _IDLE_SUMMARY else self.set(key, setting)
         return idle
+
+    @contextlib.contextmanager
+    def _only_warning(self) -> Iterator[None]:
+        try:
+            yield
+        except InputError as error:
+            self._messages.warnings.append(f"{error} It is ignored.")
 
     def set(self, key: str, setting: Setting) -> None:
         wishes = self.wishes
