@@ -12,6 +12,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from mcmcphy.formats.alignment import Row, check_names
+from mcmcphy.formats.limits import MAX_TAXA
 from mcmcphy.formats.names import TaxonIndex, did_you_mean
 from mcmcphy.formats.symbols import Symbols, ascii_only
 from mcmcphy.formats.text import Place, Source, excerpt
@@ -78,8 +79,9 @@ class Lines:
 
     def wrapped(self, naming: Naming, sites: int) -> list[Row]:
         """A row takes lines until it has its sites."""
-        rows, line = [], 0
-        while line < len(self):
+        rows: list[Row] = []
+        line = 0
+        while line < len(self) and len(rows) <= MAX_TAXA:
             after_name = self._cells_in(naming(line)[1], int(self.end[line]))
             wanted = self._cells_through[line] + sites - after_name
             last = min(max(line, int(np.searchsorted(self._cells_through, wanted))), len(self) - 1)

@@ -63,20 +63,30 @@ class TreeResolver:
     def constrain(self, given: FilePath | Sequence[str]) -> None:
         """Taxa that must be together, or a file with a tree whose every clade is required."""
         if isinstance(given, os.PathLike) or (isinstance(given, str) and os.path.isfile(given)):
-            tree, place = self.read(given)[0]
-            below = [np.array([tip], np.int32) for tip in range(tree.tips)]
-            children = sorted(range(len(tree.parent) - 1), key=tree.parent.__getitem__)
-            for _, group in itertools.groupby(children, key=tree.parent.__getitem__):
-                below.append(np.sort(np.concatenate([below[child] for child in group])))
-            self._clades += [Constraint(os.fspath(given), taxa, place) for taxa in below[tree.tips :]]
+            self._constrain_to(os.fspath(given), *self.read(given)[0])
         else:
             taxa, place = taxa_named(self._plan, "--constraint", given)
             if len(taxa) < 2:
                 raise place.error("a constraint needs two taxa or more", "Separate their names with commas.")
             self._clades.append(Constraint(place.source.text, self.included(taxa), place))
 
+    def _constrain_to(self, name: str, tree: Phylogeny, place: Place) -> None:
+        if self._is_resolved(tree):
+            self.fix(tree, place)
+            return
+        below = [np.array([tip], np.int32) for tip in range(tree.tips)]
+        children = sorted(range(len(tree.parent) - 1), key=tree.parent.__getitem__)
+        for _, group in itertools.groupby(children, key=tree.parent.__getitem__):
+            below.append(np.sort(np.concatenate([below[child] for child in group])))
+        self._clades += [Constraint(name, taxa, place) for taxa in below[tree.tips :]]
+
+    def _is_resolved(self, tree: Phylogeny) -> bool:
+        return len(self._splits(tree)) == tree.tips - 3 + self._rooted
+
     def fix(self, tree: Phylogeny, place: Place) -> None:
-        if len(self._splits(tree)) < tree.tips - 3 + self._rooted:
+        if self.topology and self._splits(tree) != self._splits(self.topology):
+            raise place.error("this tree contradicts the other that the topology must match", "Give one.")
+        if not self._is_resolved(tree):
             wanted = "rooted and fully resolved" if self._rooted else "fully resolved"
             raise place.error(f"a fixed topology must be {wanted}", "Resolve it, or give it to --constraint.")
         self.topology = self._binary(tree)

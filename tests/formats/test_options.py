@@ -173,6 +173,21 @@ def test_constraints_from_names_or_from_a_tree(files):
     files.refusal(fasta(), "fully resolved", topology=tree)
 
 
+def test_a_ladder_of_ten_thousand_taxa_as_constraint_and_start(files):
+    ladder = files.write("tree", "(" * 9999 + "t0" + "".join(f",t{tip})" for tip in range(1, 10000)) + ";")
+    request = files.read(
+        fasta({f"t{tip}": "ACGT" for tip in range(10000)}), constraint=ladder, start_tree=ladder
+    )
+    assert len(request.analysis.fixed_topology.parent) == len(request.start_trees[0].parent) == 19998
+
+
+def test_trees_may_still_hold_deleted_taxa(files):
+    text = nexus(block="delete cat;")
+    for tree in ("((ant:1,(bee:1,cat:9):1):1,dog:1,eel:1);", "((ant:1,bee:2):1,dog:1,eel:1);"):
+        start = files.read(text, start_tree=files.write("tree", tree)).start_trees[0]
+        assert start.length.tolist() == [1, 2, 1, 1, 1, 0]
+
+
 def test_start_trees_and_a_fixed_topology_must_agree_with_the_rest(files):
     one = files.write("one", "(((ant:1,bee:1):1,cat:2):1,(dog:1,eel:1):2);")
     other = files.write("other", "((ant,cat),bee,(dog,eel));")
