@@ -22,7 +22,7 @@ def register(folder, monkeypatch, entries):
 
 def short_chain(backend, folder):
     """Every sampled parameter value of a seeded run. Rounding is too small to change one of its decisions."""
-    options = {"runs": 1, "chains": 1, "generations": 600, "sample_every": 10, "seed": 1, "workers": 1}
+    options = {"runs": 1, "chains": 1, "generations": 2000, "sample_every": 20, "seed": 1, "workers": 1}
     options |= {"model": "HKY+I+G4", "precision": "double", "report": False, "quiet": True}
     mcmcphy.run(EXAMPLE, output=folder / backend, backend=backend, **options)
     posterior = read_posterior(folder / f"{backend}.h5")
