@@ -45,8 +45,8 @@ class Leader:
         loop = Loop(plan, self._crew, Recording(plan, hardware), self._signals, self._display, self._started)
         checkpoints = map(self._checkpoints_for, shares)
         loop.begin(self._crew.ask_each(Member.build, list(zip(hardware, checkpoints, strict=True))))
-        for stale in plan.outputs.summaries if plan.saved is None else ():
-            stale.unlink(missing_ok=True)
+        if plan.saved is None:
+            plan.outputs.remove_stale_summaries()
         self._display.tell(self._opening(shares, hardware, min(loop.generations)))
         reason = self._sample(loop)
         self._crew.ask(Member.release)

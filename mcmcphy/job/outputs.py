@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+import itertools
 import os
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from mcmcphy.analysis.files import refuse_others_files
 from mcmcphy.errors import InputError
 
 if TYPE_CHECKING:
@@ -52,19 +54,26 @@ class Outputs:
                     "this file exists", f"{go_on} another name with -o, or replace it with --force.", path
                 )
 
+    def remove_stale_summaries(self) -> None:
+        """Those of the job that this one replaces, which may have had more runs."""
+        for path in self.summaries:
+            path.unlink(missing_ok=True)
+        for run in itertools.count(self.exported_runs + 1) if self.exported_runs else ():
+            trees, traces = self._named(f"run{run}.t"), self._named(f"run{run}.p")
+            if not trees.exists() or _other_programs(trees, traces):
+                break
+            trees.unlink()
+            traces.unlink(missing_ok=True)
+
     def write_summaries(self, posterior: Posterior, display: Display) -> list[Path]:
         """Those of an earlier stretch of the job are replaced, but never what another program wrote."""
         from mcmcphy.analysis.export import export_mrbayes
-        from mcmcphy.analysis.files import refuse_others_files
         from mcmcphy.analysis.summary import write_consensus
 
         def is_free(*paths: Path) -> bool:
-            try:
-                refuse_others_files(*paths)
-            except InputError as error:
-                display.warn(f"{error.path} was not written by mcmcphy, so it is left as it is.")
-                return False
-            return True
+            if foreign := _other_programs(*paths):
+                display.warn(f"{foreign} was not written by mcmcphy, so it is left as it is.")
+            return not foreign
 
         (tree, page, *exports), written = self.summaries, []
         if is_free(tree):
@@ -78,6 +87,14 @@ class Outputs:
             write_report(posterior, page, source=self.run_file)
             written.append(page)
         return written
+
+
+def _other_programs(*paths: Path) -> str | None:
+    try:
+        refuse_others_files(*paths)
+    except InputError as error:
+        return str(error.path)
+    return None
 
 
 def run_file_for(source: Path, output: str | os.PathLike[str] | None) -> Path:
