@@ -55,18 +55,18 @@ class Job:
         self.process.wait()
 
     def family(self) -> list[psutil.Process]:
-        """The live ones among all the processes that the job has been seen to have, oldest first."""
+        """The live ones among all the processes that the job has been seen to have, its own first."""
         with contextlib.suppress(psutil.Error):
             self._seen |= {child.pid: child for child in self.process.children(recursive=True)}
-        return [each for _, each in sorted(self._seen.items()) if _is_alive(each)]
+        return [each for each in self._seen.values() if _is_alive(each)]
 
     def samplers(self) -> list[psutil.Process]:
         """Its Python processes, less the one with which `multiprocessing` tracks resources."""
         found = []
         for each in self.family():
             with contextlib.suppress(psutil.Error):
-                words = each.cmdline()
-                found += [each] * (words[:1] == [sys.executable] and "resource_tracker" not in words[-1])
+                is_python = each.exe() == psutil.Process().exe()
+                found += [each] * (is_python and "resource_tracker" not in " ".join(each.cmdline()))
         return found
 
     def wait_for(self, text: str, seconds: float = 600) -> None:

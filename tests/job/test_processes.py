@@ -1,6 +1,7 @@
 """Jobs over real workers and real MPI ranks."""
 
 import os
+import re
 import signal
 import subprocess
 import sys
@@ -80,7 +81,7 @@ def test_a_running_job_can_be_summarised_and_ends_when_a_worker_dies(path, tmp_p
         job.samplers()[-1].kill()
         assert job.process.wait(PATIENCE) == 1 and not job.survivors(30)
     (message,) = errors_in(job.log.read_text())
-    assert "worker 2 was killed by signal 9" in message and "mcmcphy resume" in message
+    assert re.search(r"worker [12] was killed by signal 9.*mcmcphy resume", message)
     assert read_saved(path).generations[0] >= seen
 
 
