@@ -169,7 +169,7 @@ def model(arguments: argparse.Namespace, folder: Path) -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("alignment")
-    parser.add_argument("--generations", default="200000")
+    parser.add_argument("--generations", default="500000")
     parser.add_argument("--repeats", type=int, default=3, help="of each timing; 0 gives the model alone")
     parser.add_argument("--mpi", choices=("openmpi", "mpich"), default="openmpi")
     parser.add_argument("--no-model", action="store_true")
