@@ -67,7 +67,8 @@ class Outfitter:
             self._display.warn(warning)
         if any(offer.needs_compiling for offer in offers.values()):
             self._display.tell(_COMPILING)
-            self._crew.ask_each(Member.compile, [(offer and offer.hardware,) for offer in answers])
+            both = self._wishes.precision == "auto" and precision == "single"
+            self._crew.ask_each(Member.compile, [(offer and offer.hardware, both) for offer in answers])
         return [
             replace(
                 offers[leader].hardware,

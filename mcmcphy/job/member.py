@@ -83,10 +83,12 @@ class Member:
         said = tuple(str(each.message) for each in caught if each.category is UserWarning)
         return Offer(hardware, self._problem.needs_compiling(hardware), said)
 
-    def compile(self, hardware: Hardware | None) -> None:
-        with self._signals.interrupting():
-            if hardware:
+    def compile(self, hardware: Hardware | None, both_precisions: bool) -> None:
+        if hardware:
+            with self._signals.interrupting():
                 self._problem.compile(hardware)
+                if both_precisions:
+                    self._problem.choose_precision(hardware)
 
     def choose_precision(self, hardware: Hardware) -> Precision | None:
         """Rank 0's answer counts. The others would only wait, so they load their compiled code this way."""

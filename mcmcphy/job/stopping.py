@@ -15,7 +15,7 @@ if TYPE_CHECKING:
 
 # Verdicts that can stop a job fall on generations that follow from the samples alone, so that a seed fixes
 # where it stops. They lie between these multiples of the last one's, which keeps their cost a small share.
-_VERDICT_SPACING = (1.1, 1.5)
+_VERDICT_SPACING = (1.15, 1.5)
 _SAMPLES_BEFORE_A_VERDICT = 200
 # Verdicts that are only shown are timed instead.
 _SECONDS_BETWEEN_SHOWN_VERDICTS = 30.0

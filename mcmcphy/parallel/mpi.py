@@ -5,6 +5,7 @@ from __future__ import annotations
 import os
 import sys
 import time
+import warnings
 from collections.abc import Sequence
 from typing import Any
 
@@ -85,7 +86,10 @@ def _load_mpi(launch: Launch) -> Any:
         libraries = [os.path.join(own, "libmpi.so.40"), "libmpi.so.40", own, ""]
         os.environ.setdefault("MPI4PY_LIBMPI", os.pathsep.join(libraries))
     try:
-        from mpi4py import MPI
+        with warnings.catch_warnings():
+            # Every copy would give this hint of a mismatch, which is checked for and reported once.
+            warnings.filterwarnings("ignore", "suspicious MPI execution environment")
+            from mpi4py import MPI
     except (ImportError, RuntimeError) as error:
         raise LaunchError(
             f"the launcher ({launch.launcher}) started {launch.copies} copies, but no MPI library could be "
