@@ -67,8 +67,8 @@ class LocalWorld(_Connected):
             with theirs, _main_module_hidden(), _signals_blocked():
                 worker.start()
                 self._workers.append(worker)
-        for worker in self._workers[size - 1 :]:
-            worker.kill()
+        for spare in self._workers[size - 1 :]:
+            spare.kill()
         while self.size > size:
             self._workers.pop().join()
             self._connections.pop(self.size).close()
