@@ -6,31 +6,32 @@ from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
 
-from mcmcphy.engine.problem import Problem
 from mcmcphy.engine.settings import Hardware
 from mcmcphy.job import memory
 from mcmcphy.job.display import Display
 from mcmcphy.job.member import Member
 from mcmcphy.job.placement import Share
-from mcmcphy.job.plan import Wishes
+from mcmcphy.job.plan import Plan
 from mcmcphy.likelihood.interface import Precision
 from mcmcphy.parallel.crew import Crew
 
 _CHOOSING = "Checking and timing the likelihood backends. This is done once for data of this size."
 _COMPILING = "Compiling the sampler for this machine, which takes up to a minute. Later runs start at once."
+_NO_ROOM_FOR_SUMMARIES = (
+    "The chains fit in memory, but all the samples of a long run would not. If the job runs out while it "
+    "judges them, use --sample-every, or summarise its file on a larger machine."
+)
 
 
 class Outfitter:
     """The first rank of a node chooses and compiles for the others, which wait."""
 
-    def __init__(
-        self, crew: Crew, problem: Problem, shares: Sequence[Share], wishes: Wishes, display: Display
-    ):
-        self._crew, self._problem, self._shares = crew, problem, shares
-        self._wishes, self._display = wishes, display
-        surveys = crew.ask(Member.join, problem, shares)
+    def __init__(self, crew: Crew, plan: Plan, shares: Sequence[Share], display: Display) -> None:
+        self._crew, self._problem, self._shares = crew, plan.problem, shares
+        self._wishes, self._length, self._display = plan.wishes, plan.goal.generations, display
+        surveys = crew.ask(Member.join, plan.problem, shares)
         self._resources = [survey.resources for survey in surveys]
-        self._backends = [survey.backend or wishes.backend for survey in surveys]
+        self._backends = [survey.backend or plan.wishes.backend for survey in surveys]
         self._nodes: dict[str, list[int]] = defaultdict(list)
         firsts: dict[tuple[str, str], int] = {}
         self._leaders = []
@@ -83,22 +84,35 @@ class Outfitter:
         chain_bytes = self._crew.ask_each(Member.chain_memory, [(pair,) for pair in options])
         largest = 0
         for ranks in self._nodes.values():
-            resources = [self._resources[rank] for rank in ranks]
-            for lean in (False, True):
-                needs = [
-                    memory.process_bytes(
-                        self._problem, self._shares[rank], chain_bytes[rank][lean], rank == 0
-                    )
-                    for rank in ranks
-                ]
-                if memory.fits(needs, resources):
-                    break
-            else:
-                raise memory.refusal(needs, resources)
-            largest = max(largest, sum(needs))
+            lean, need = self._fit_node(ranks, chain_bytes)
+            largest = max(largest, need)
             for rank in ranks:
                 hardware[rank] = options[rank][lean]
         where = f" on the fullest of {len(self._nodes)} nodes" if len(self._nodes) > 1 else ""
         how = ", with the lean cache: the full one would not fit" if any(own.lean for own in hardware) else ""
         self._display.tell(f"Memory: up to about {memory.in_units(largest)}{where}{how}.")
         return hardware
+
+    def _fit_node(self, ranks: list[int], chain_bytes: list[list[int]]) -> tuple[bool, int]:
+        """Whether the node must use the lean cache, and what it then needs."""
+        resources = [self._resources[rank] for rank in ranks]
+
+        def needs(lean: bool, summaries: bool) -> list[int]:
+            return [
+                memory.process_bytes(
+                    self._problem,
+                    self._shares[rank],
+                    chain_bytes[rank][lean],
+                    summaries and rank == 0,
+                    self._length,
+                )
+                for rank in ranks
+            ]
+
+        for lean in (False, True):
+            if memory.fits(needs(lean, summaries=True), resources):
+                return lean, sum(needs(lean, summaries=True))
+        if not memory.fits(needs(True, summaries=False), resources):
+            raise memory.refusal(needs(True, summaries=False), resources)
+        self._display.warn(_NO_ROOM_FOR_SUMMARIES)
+        return True, sum(needs(True, summaries=True))

@@ -41,7 +41,7 @@ class Leader:
 
     def lead(self) -> Posterior:
         plan, shares = self._plan, self._place()
-        hardware = Outfitter(self._crew, plan.problem, shares, plan.wishes, self._display).equip()
+        hardware = Outfitter(self._crew, plan, shares, self._display).equip()
         loop = Loop(plan, self._crew, Recording(plan, hardware), self._signals, self._display, self._started)
         checkpoints = map(self._checkpoints_for, shares)
         loop.begin(self._crew.ask_each(Member.build, list(zip(hardware, checkpoints, strict=True))))

@@ -18,11 +18,15 @@ _BYTES_PER_JUDGED_NODE = 28  # a sample, its copies while it is read, and the in
 _USABLE = 0.9
 
 
-def process_bytes(problem: Problem, share: Share, chain_bytes: int, judges: bool) -> int:
-    """At its peak, in a run long enough to have all its samples. Rank 0 `judges` those of every run."""
+def process_bytes(
+    problem: Problem, share: Share, chain_bytes: int, judges: bool, generations: int | None = None
+) -> int:
+    """At its peak. Rank 0 `judges` the samples of every run; without `generations`, of a long one."""
     nodes, settings = 2 * len(problem.analysis.taxa), problem.settings
     learned = _BYTES_PER_LEARNED_NODE * min(MOST_SNAPSHOT_NODES, COLD_SNAPSHOTS * nodes) * settings.adapt
-    samples = _BYTES_PER_JUDGED_NODE * (nodes + len(problem.columns)) * MOST_SAMPLES * settings.runs
+    count = generations // problem.sample_interval(0) if generations else MOST_SAMPLES
+    count = count if settings.sample_every else min(count, MOST_SAMPLES)
+    samples = _BYTES_PER_JUDGED_NODE * (nodes + len(problem.columns)) * count * settings.runs
     chains = share.chain_count(settings.chains) * chain_bytes
     return PROCESS_BYTES + chains + share.runs * learned + judges * samples
 

@@ -256,20 +256,24 @@ def test_resume_leaves_another_programs_tree_alone(path, capsys):
 def test_the_lean_cache_is_taken_if_need_be_and_what_cannot_fit_is_refused(
     path, unbroken, monkeypatch, capsys
 ):
-    needs, real = [], member.find_resources()
-    monkeypatch.setattr(
-        memory,
-        "fits",
-        lambda need, resources, fits=memory.fits: needs.append(sum(need)) or fits(need, resources),
-    )
-    monkeypatch.setattr(member, "find_resources", lambda: real._replace(memory=1e6))
+    tried, real, fits = [], member.find_resources(), memory.fits
+
+    def leave_room_for(need):
+        free = (need - memory._LOADED_BYTES) / memory._USABLE
+        monkeypatch.setattr(member, "find_resources", lambda: real._replace(memory=free))
+
+    monkeypatch.setattr(memory, "fits", lambda needs, found: tried.append(sum(needs)) or fits(needs, found))
+    leave_room_for(memory.PROCESS_BYTES)
     with pytest.raises(mcmcphy.InputError, match=r"needs about \d+ MB of memory.*fewer --chains"):
         run(path, generations=GENERATIONS)
     assert not os.listdir(path.parent)
-    between = (sum(needs) / 2 - memory._LOADED_BYTES) / memory._USABLE
-    monkeypatch.setattr(member, "find_resources", lambda: real._replace(memory=between))
+    full, lean, _ = tried
+    leave_room_for((full + lean) / 2)
     run(path, generations=GENERATIONS, quiet=False)
-    assert "with the lean cache" in capsys.readouterr().err and not differences(path, unbroken)
+    said = capsys.readouterr().err
+    assert "with the lean cache" in said and "warning" not in said and not differences(path, unbroken)
+    resume(path, generations=10**9, max_time=0.01)
+    assert "samples of a long run would not" in capsys.readouterr().err
 
 
 @pytest.mark.parametrize("terminal", [False, True])
