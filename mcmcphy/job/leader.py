@@ -8,7 +8,7 @@ import time
 from collections.abc import Sequence
 
 from mcmcphy.engine.settings import Hardware
-from mcmcphy.errors import InputError, McmcphyError
+from mcmcphy.errors import McmcphyError
 from mcmcphy.job.display import Display, clock, counted
 from mcmcphy.job.equipment import Outfitter
 from mcmcphy.job.loop import Loop
@@ -19,7 +19,7 @@ from mcmcphy.job.recording import Recording, backend_names
 from mcmcphy.job.signals import Interrupted, Signals
 from mcmcphy.parallel.crew import Crew
 from mcmcphy.parallel.local import LocalWorld
-from mcmcphy.parallel.world import World
+from mcmcphy.parallel.world import Lost, World
 from mcmcphy.store.reader import read_posterior
 from mcmcphy.store.records import Posterior
 from mcmcphy.store.schema import Arrays
@@ -93,14 +93,13 @@ class Leader:
     def _sample(self, loop: Loop) -> str:
         path = str(self._plan.outputs.run_file)
         resume = f"mcmcphy resume {shlex.quote(f'./{path}' if path.startswith('-') else path)}"
+        before = loop.generations
         try:
             reason = loop.sample()
-        except McmcphyError as error:
-            if isinstance(error, InputError) or path in str(error):
-                raise
-            raise McmcphyError(
-                f"{str(error).rstrip('.')}. `{resume}` goes on from the last checkpoint."
-            ) from error
+        except Lost as error:
+            raise McmcphyError(f"{error}. `{resume}` goes on from the last checkpoint.") from error
+        if reason == "time" and loop.generations == before:
+            self._display.warn(f"Starting up took all of --max-time. Go on with `{resume} --max-time TIME`.")
         if reason is None:
             name = signal.Signals(loop.signal).name
             self._display.tell(

@@ -100,7 +100,10 @@ class Loop:
         return any(each.settled >= each.generation for each in self._statistics.values())
 
     def _consider(self) -> None:
-        self._stopping.consider(self.generations, self._tuning, not self._display.quiet, self._judge)
+        if self._plan.goal.until_converged:
+            self._stopping.judge_if_due(self.generations, self._tuning, self._judge)
+        elif not self._tuning and not self._display.quiet:
+            self._stopping.judge_for_show(self._judge)
 
     def _judge(self) -> Verdict:
         began = time.monotonic()

@@ -62,28 +62,25 @@ class Stopping:
         self._last_stretch = last and in_reach <= limit
         return min(limit, max(in_reach, *generations)), left + _SECONDS_TO_DRAW_LEVEL if last else seconds
 
-    def consider(
-        self, generations: Sequence[int], tuning: bool, shown: bool, judge: Callable[[], Verdict]
-    ) -> None:
-        """Call `judge` if a verdict is due."""
-        now, generation = time.monotonic(), min(generations)
-        if self._goal.until_converged:
-            if generation >= max(self._next_verdict, *generations):
-                self.verdict = None if tuning else judge()
-                if not (self.verdict and self.verdict.safe_to_stop):
-                    least, most = (math.ceil(factor * generation) for factor in _VERDICT_SPACING)
-                    self._next_verdict = min(
-                        max(self.verdict.generations_needed if self.verdict else most, least), most
-                    )
-        elif (
-            shown
-            and not tuning
-            and now >= self._next_shown
-            and self._deadline - now > _SECONDS_BETWEEN_SHOWN_VERDICTS
-        ):
+    def judge_if_due(self, generations: Sequence[int], tuning: bool, judge: Callable[[], Verdict]) -> None:
+        """For a job that may stop by its verdict."""
+        generation = min(generations)
+        if generation < max(self._next_verdict, *generations):
+            return
+        least, most = (math.ceil(factor * generation) for factor in _VERDICT_SPACING)
+        if tuning:
+            self._next_verdict = most
+            return
+        self.verdict = judge()
+        if not self.verdict.safe_to_stop:
+            self._next_verdict = min(max(self.verdict.generations_needed, least), most)
+
+    def judge_for_show(self, judge: Callable[[], Verdict]) -> None:
+        now = time.monotonic()
+        if self._next_shown <= now < self._deadline - _SECONDS_BETWEEN_SHOWN_VERDICTS:
             self.verdict = judge()
-            pause = max(_SECONDS_BETWEEN_SHOWN_VERDICTS, (time.monotonic() - now) / _SHARE_FOR_SHOWN_VERDICTS)
-            self._next_shown = now + pause
+            pause = (time.monotonic() - now) / _SHARE_FOR_SHOWN_VERDICTS
+            self._next_shown = now + max(pause, _SECONDS_BETWEEN_SHOWN_VERDICTS)
 
     def seconds_left(self, generation: int, speed: float) -> float | None:
         ends = [self._goal.generations] if self._goal.generations else []

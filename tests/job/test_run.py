@@ -276,6 +276,11 @@ def test_the_lean_cache_is_taken_if_need_be_and_what_cannot_fit_is_refused(
     assert "samples of a long run would not" in capsys.readouterr().err
 
 
+def test_a_time_limit_that_start_up_uses_up_still_leaves_a_run(path, capsys):
+    assert run(path, max_time=1e-6).trace()["Gen"].tolist() == [0]
+    assert "took all of --max-time" in capsys.readouterr().err
+
+
 @pytest.mark.parametrize("terminal", [False, True])
 def test_progress_is_redrawn_on_a_terminal_and_sparse_in_a_log(terminal, monkeypatch):
     stream = type("Stream", (io.StringIO,), {"isatty": lambda self: terminal})()
