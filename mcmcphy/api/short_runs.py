@@ -46,16 +46,26 @@ class ShortRuns:
         """If `settings.runs` is 0, their number is chosen here."""
         settings = replace(settings, history="full", sample_every=sys.maxsize // 2)
         self._analysis, self._rooted = analysis, analysis.clock is not None
-        problem = Problem(analysis, settings, start_trees)
+        self._problem = problem = Problem(analysis, settings, start_trees)
         self._choice = choose_backend(problem.data.blocks, "double", backend)
         hardware = Hardware(self._choice.backend, "double", self._choice.variant)
-        hardware = replace(hardware, precision=problem.choose_precision(hardware))
-        chains = settings.chains
-        runs = settings.runs or min(_RUNS, max(1, _MOST_BYTES // (chains * problem.memory(hardware))))
-        self._runs = [Run(problem, hardware, index, range(chains), Alone()) for index in range(runs)]
+        self._hardware = replace(hardware, precision=problem.choose_precision(hardware))
+        self._runs: list[Run] = []
+
+    def _start_runs(self, limits: Limits) -> None:
+        """Unless their number was given, starting them may take only a quarter of the time."""
+        problem, hardware, settings = self._problem, self._hardware, self._problem.settings
+        fitting = _MOST_BYTES // (settings.chains * problem.memory(hardware))
+        self._runs = [Run(problem, hardware, 0, range(settings.chains), Alone())]
+        deadline = math.inf if settings.runs else 0.75 * limits.elapsed() + 0.25 * limits.seconds
+        for index in range(1, settings.runs or min(_RUNS, fitting)):
+            if limits.is_late() or limits.elapsed() > deadline:
+                break
+            self._runs.append(Run(problem, hardware, index, range(settings.chains), Alone()))
 
     def stretches(self, limits: Limits) -> Iterator[Stretch]:
         """At least one. The runs take turns, so that all have come equally far when time is up."""
+        self._start_runs(limits)
         tips = len(self._analysis.taxa)
         followers = [Visits(tips, self._rooted) for _ in self._runs]
         generation, affordable = 0, math.inf
