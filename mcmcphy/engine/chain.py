@@ -12,6 +12,7 @@ from mcmcphy.engine.clock_starts import restore_ages
 from mcmcphy.engine.loop import Core, Weights, weigh_priors
 from mcmcphy.engine.settings import Hardware
 from mcmcphy.engine.starts import start_tree
+from mcmcphy.engine.turnover import new_turnover
 from mcmcphy.errors import InputError, McmcphyError
 from mcmcphy.jit.random import Generator
 from mcmcphy.likelihood.allocation import cache_shape, new_cache, update_cost, with_origin
@@ -37,6 +38,7 @@ from mcmcphy.tree.phylogeny import Phylogeny
 # How far a cached log likelihood may be from a fresh one, which rounds differently: absolute, and relative.
 _TOLERANCES = {"double": (1e-6, 1e-9), "single": (0.05, 1e-5)}
 _SCRATCH_ROWS = 4
+_TURNOVER_ARRAYS = ("arrived", "absent", "departed")
 
 Arrays = dict[str, np.ndarray]
 
@@ -84,7 +86,7 @@ class Chain:
             difference=new_difference(self.tree, analysis.constraints),
             present=Weights(),
             proposed=Weights(),
-            born=np.zeros(self.tree.edges),
+            turnover=new_turnover(self.tree.edges),
         )
         self._instance: Instance | None = None
 
@@ -153,8 +155,9 @@ class Chain:
             "edge_length": tree.length.copy(),
             "age": tree.age.copy(),
             "random": self.state.random.state.copy(),
-            "focus": np.array([self.state.focus]),
-            "split_ages": np.append(self.core.born, self.core.passes),
+            "focus": np.array([self.state.focus, self.core.stop]),
+            "passes": np.array([self.core.turnover.passes]),
+            **{name: getattr(self.core.turnover, name).copy() for name in _TURNOVER_ARRAYS},
             "sums": np.array([tree.total_length, present.tree_prior, present.likelihood]),
             "block_results": self.core.cache.block_results.copy(),
         }
@@ -174,8 +177,11 @@ class Chain:
         self._adopt_values()
         tree.total_length = tree.journal.total_length = saved["sums"][0]
         self.core.present.tree_prior = saved["sums"][1]
-        self.core.born[:], self.core.passes = saved["split_ages"][:-1], saved["split_ages"][-1]
-        self.state.random.state[:], self.state.focus = saved["random"], saved["focus"][0]
+        self.core.turnover.passes = saved["passes"][0]
+        for name in _TURNOVER_ARRAYS:
+            getattr(self.core.turnover, name)[:] = saved[name]
+        self.state.random.state[:] = saved["random"]
+        self.state.focus, self.core.stop = saved["focus"]
 
     def restore_likelihood(self, saved: Mapping[str, np.ndarray]) -> None:
         """Take the saved value, rounded as it was, in place of the one that `attach` computed."""

@@ -6,8 +6,9 @@ import math
 
 from mcmcphy.engine.recorder import Recorder, record_change, record_proposal, record_sample
 from mcmcphy.engine.rung import ACCEPTED, CHANGED, GAIN, GAIN_SCALE, PROPOSED, VOIDED, WORK, Rung, store_state
-from mcmcphy.engine.schedule import Proposers, move_focus, next_block, seek
-from mcmcphy.jit.arrays import Floats
+from mcmcphy.engine.schedule import WALK, next_block, seek, walk_on
+from mcmcphy.engine.slots import Proposers
+from mcmcphy.engine.turnover import Turnover, gain
 from mcmcphy.jit.compile import compiled
 from mcmcphy.jit.pointers import call_float, call_proposal
 from mcmcphy.jit.random import uniform
@@ -15,7 +16,6 @@ from mcmcphy.jit.struct import Struct
 from mcmcphy.likelihood.cache import Cache, accept, evaluate, reject
 from mcmcphy.model.state import commit as commit_model
 from mcmcphy.model.state import log_prior, prepare, revert
-from mcmcphy.moves.guide import split_frequency
 from mcmcphy.moves.state import VOID, State
 from mcmcphy.tree.arcs import NONE
 from mcmcphy.tree.changes import Difference, breaks_constraint, compare
@@ -24,7 +24,6 @@ from mcmcphy.tree.parsimony import forget_edited_sets
 
 # Nominal nanoseconds: of any proposal, and of each edge that it touches.
 _OVERHEAD, _EDGE_OVERHEAD = 60.0, 25.0
-_OLDEST = 100.0  # passes: an older split gains no more, so that one lucky proposal cannot set the weights
 
 
 class Weights(Struct):
@@ -48,8 +47,8 @@ class Core(Struct):
     proposers: Proposers
     present: Weights
     proposed: Weights
-    passes: float  # that this chain has made, on any rung
-    born: Floats  # [edge] `passes` when it took its present split
+    stop: int  # of the walk, at `state.focus`
+    turnover: Turnover
     # Of the proposal under way.
     stale: int
     evaluated: bool
@@ -108,23 +107,6 @@ def _take_back(core: Core, changes_model: bool) -> None:
 
 
 @compiled
-def _gain(core: Core) -> float:
-    """What the settled proposal is worth to the run's estimates, if accepted. It restarts the new splits' ages.
-
-    One more turnover of a split lowers the variance of its frequency p by the square of its autocorrelation time,
-    which is about its lifetime times 1 - p.
-    """
-    tree, total = core.state.tree, 0.0
-    for index in range(tree.journal.count):
-        edge = tree.journal.edges[index]
-        if tree.split[edge] != tree.journal.split[edge]:
-            doubt = 1.0 - split_frequency(core.state.guide, tree, tree.journal.split[edge])
-            total += min(_OLDEST, (core.passes - core.born[edge]) * doubt) ** 2
-            core.born[edge] = core.passes
-    return total
-
-
-@compiled
 def _generation(core: Core, rung: Rung, recorder: Recorder, slot: int) -> None:
     state, present, proposed, counts = core.state, core.present, core.proposed, rung.counts[slot]
     changes_model = core.proposers.changes_model[slot] != 0
@@ -142,7 +124,7 @@ def _generation(core: Core, rung: Rung, recorder: Recorder, slot: int) -> None:
     accepted = log_ratio >= 0.0 or (log_ratio > -40.0 and uniform(state.random) < math.exp(log_ratio))
     if accepted:
         if state.tree.journal.rewired:
-            counts[GAIN] += int(_gain(core) * GAIN_SCALE)
+            counts[GAIN] += int(gain(core.turnover, state) * GAIN_SCALE)
         _keep(core, changes_model)
         counts[ACCEPTED] += 1
         if core.difference.count:
@@ -166,15 +148,16 @@ def weigh_priors(core: Core) -> None:
 @compiled
 def advance(core: Core, rung: Rung, recorder: Recorder, until: int) -> None:
     """Propose until `rung.made` reaches `until`, the recorder is full, or the backend fails."""
-    state, cursor, present = core.state, rung.cursor, core.present
+    state, schedule, present = core.state, rung.schedule, core.present
     state.power = rung.power
-    seek(cursor, rung.made)
+    seek(schedule, rung.made)
     while rung.made < until and not recorder.full and not core.cache.status:
-        slot = cursor.slot
-        if core.proposers.focus[slot]:
-            move_focus(state, core.proposers.focus[slot])
+        slot = schedule.block - 1
+        if schedule.block == WALK:
+            core.stop = walk_on(schedule, state, core.stop)
+            slot = schedule.stop_slot[core.stop]
         rung.made += 1
-        core.passes += 1.0 / cursor.pass_length
+        core.turnover.passes += 1.0 / schedule.pass_length
         recorder.generation += rung.cold
         _generation(core, rung, recorder, slot)
         if rung.cold:
@@ -183,8 +166,8 @@ def advance(core: Core, rung: Rung, recorder: Recorder, until: int) -> None:
                 record_sample(recorder, state, present.likelihood, present.tree_prior + present.model_prior)
         if rung.made % rung.snapshot_every == 0:
             store_state(rung.snapshots, rung.made // rung.snapshot_every - 1, state)
-        while cursor.block_end <= rung.made:
-            next_block(cursor)
+        while schedule.block_end <= rung.made:
+            next_block(schedule)
             state.focus = NONE
-            if cursor.slot == 0:
+            if schedule.block == WALK:
                 weigh_priors(core)

@@ -16,8 +16,8 @@ import numpy as np
 from mcmcphy.engine.chain import Chain, shape_for
 from mcmcphy.engine.keeping import sample_interval
 from mcmcphy.engine.run import Run
-from mcmcphy.engine.schedule import make_slots
 from mcmcphy.engine.settings import Hardware, Settings
+from mcmcphy.engine.slots import make_slots
 from mcmcphy.jit.cache import cache_folder, fingerprint
 from mcmcphy.jit.random import new_generator
 from mcmcphy.likelihood.allocation import update_cost

@@ -10,7 +10,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from mcmcphy.engine.rung import ACCEPTED, GAIN, PROPOSED, VOIDED, WORK
-from mcmcphy.engine.schedule import Slot, focus_count
+from mcmcphy.engine.schedule import Schedule, focus_count, new_schedule
+from mcmcphy.engine.slots import Slot
 from mcmcphy.jit.arrays import Floats, Longs2
 
 # A pass, for each tip.
@@ -18,6 +19,9 @@ NAMED_PROPOSALS = 3.0  # of topology, in a mixture with fixed weights
 TOPOLOGY_WORK = 14.0  # in updates of a partial, in a mixture that reweights
 PARAMETER_WORK = 6.0
 MOST_PROPOSALS = 24.0  # of any one slot, however little it costs
+TOURS = 6.0  # of the tree in a pass, in a mixture that reweights; in any other, 1
+CLIMBING_ROUNDS = 3
+PARAMETER_BOOSTS = (6.0, 4.0, 3.0, 2.0, 1.5)  # in the first rounds
 
 KEPT_SHARE = 0.25  # of its first share of the work, below which no move falls
 _STEP_DAMPING = 0.6  # above 0.77, steps in many dimensions would oscillate
@@ -39,15 +43,19 @@ class Planner:
         guess = np.where(self._foci == 1, self._tips, 4.0)
         return (counts[:, WORK] / self._update_cost + guess) / (counts[:, PROPOSED] + 1)
 
-    def rates(self, counts: Longs2, follow_gain: bool) -> Floats:
-        """From the counts of the last round. Heated rungs are there to explore, so they do not `follow_gain`."""
+    def rates(self, counts: Longs2, cold: bool, number: int) -> Floats:
+        """For round `number`, from the counts of the one before.
+
+        Heated rungs are there to explore, so their shares stay as they began. In the first rounds gains say
+        nothing of the posterior, and the parameters have furthest to go and their moves most to learn.
+        """
         costs = self._costs(counts)
         named, topology = ~self._automatic, self._topology
         scale = self._weights[topology if topology.any() else named].sum() or 1.0
         rates = np.where(named, NAMED_PROPOSALS * self._tips / scale, self._foci) * self._weights
         if self._reweights and topology.any():
             shares = self._weights[topology] / scale
-            if follow_gain:
+            if cold and number >= CLIMBING_ROUNDS:
                 shares = _follow_gain(shares, counts[topology])
             affordable = shares * TOPOLOGY_WORK * self._tips / costs[topology]
             rates[topology] = np.minimum(affordable, MOST_PROPOSALS * self._tips)
@@ -55,7 +63,12 @@ class Planner:
         if budgeted.any():
             needs = self._needs[budgeted]
             rates[budgeted] = needs * min(1.0, PARAMETER_WORK * self._tips / (needs @ costs[budgeted]))
+            rates[budgeted] *= PARAMETER_BOOSTS[number] if number < len(PARAMETER_BOOSTS) else 1.0
         return rates
+
+    def schedule(self, rates: Floats) -> Schedule:
+        foci = [slot.entry.move.focus for slot in self._slots]
+        return new_schedule(np.array(rates), foci, self._tips, TOURS if self._reweights else 1.0)
 
     def first_steps(self) -> Floats:
         tunings = [(slot.entry.move.tuning, slot.entry.options) for slot in self._slots]

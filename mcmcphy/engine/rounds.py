@@ -14,8 +14,8 @@ import numpy as np
 
 from mcmcphy.engine.rates import Planner
 from mcmcphy.engine.rung import COUNTS, Rung, new_states
-from mcmcphy.engine.schedule import Cursor, Slot
 from mcmcphy.engine.settings import Settings
+from mcmcphy.engine.slots import Slot
 from mcmcphy.jit.arrays import Longs3
 from mcmcphy.moves.guide import Guide, empty_guide
 from mcmcphy.moves.learning import Training, fit_guide
@@ -24,7 +24,6 @@ from mcmcphy.tree.arcs import Tree
 from mcmcphy.tree.convert import node_count
 
 FIRST_PASSES = 4
-CLIMBING_ROUNDS = 2  # the gains in this many say nothing of the posterior
 SETTLED_ROUNDS = 5  # the samples of this many count as burn-in
 LEAST_HOT_EFFORT = 1 / 8
 EQUAL_EFFORT_PASSES = 8  # heated chains work less in longer rounds than this
@@ -83,9 +82,13 @@ class Adaptation:
         }
         self.guide: Guide = empty_guide()
         self.settled = 0
-        rates = planner.rates(np.zeros((len(slots), COUNTS), np.int64), follow_gain=False)
+        rates = planner.rates(
+            np.zeros((len(slots), COUNTS), np.int64),
+            cold=False,
+            number=0 if settings.adapt else SETTLED_ROUNDS,
+        )
         self.rungs = [
-            Rung(cold=rung == 0, steps=planner.first_steps(), cursor=Cursor(rates=rates.copy()))
+            Rung(cold=rung == 0, steps=planner.first_steps(), schedule=planner.schedule(rates))
             for rung in range(settings.chains)
         ]
 
@@ -98,7 +101,7 @@ class Adaptation:
         effort = self._settings.hot_effort or float(
             np.clip(EQUAL_EFFORT_PASSES / passes, LEAST_HOT_EFFORT, 1)
         )
-        cold_pass, hot_pass = (self.rungs[rung].cursor.rates.sum() for rung in (0, -1))
+        cold_pass, hot_pass = (self.rungs[rung].schedule.pass_length for rung in (0, -1))
         leg_passes = max(1.0, LEAST_LEG / hot_pass) / max(effort, LEAST_HOT_EFFORT)
         legs = math.ceil(passes / leg_passes)
         return Round(
@@ -113,7 +116,7 @@ class Adaptation:
             proposals = upcoming.made(upcoming.end, number)
             wanted = allowance * (HOT_SNAPSHOTS / heated if number else COLD_SNAPSHOTS)
             # States less than half a pass apart differ too little to be worth counting.
-            rung.snapshot_every = math.ceil(max(proposals / wanted, rung.cursor.rates.sum() / 2))
+            rung.snapshot_every = math.ceil(max(proposals / wanted, rung.schedule.pass_length / 2))
             rung.snapshots = new_states(proposals // rung.snapshot_every, nodes, self._seeds.values.shape[1])
             rung.counts = np.zeros((len(self._slots), COUNTS), np.int64)
 
@@ -148,9 +151,8 @@ class Adaptation:
             self._refit(number)
             for rung, own in zip(self.rungs, counts, strict=True):
                 self._planner.tune_steps(rung.steps, own)
-                rung.cursor.rates[:] = self._planner.rates(
-                    own, follow_gain=rung.cold and number > CLIMBING_ROUNDS
-                )
+                rates = self._planner.rates(own, rung.cold, number)
+                rung.schedule = self._planner.schedule(rates)
             if number <= SETTLED_ROUNDS:
                 self.settled = self.round.end
         self._open(self._plan(number, self.round.end))
@@ -178,7 +180,7 @@ class Adaptation:
             "round": np.array(astuple(self.round)),
             "round_counts": self.counts(),
             "steps": np.array([rung.steps for rung in self.rungs]),
-            "rates": np.array([rung.cursor.rates for rung in self.rungs]),
+            "rates": np.array([rung.schedule.rates for rung in self.rungs]),
             **{
                 f"{key}_{name}": getattr(rows, name)
                 for key, rows in states.items()
@@ -190,7 +192,7 @@ class Adaptation:
         for key in self._memory:
             self._memory[key] = Training(*(np.array(saved[f"{key}_{name}"]) for name in _TRAINING_FIELDS))
         for rung, steps, rates in zip(self.rungs, saved["steps"], saved["rates"], strict=True):
-            rung.steps[:], rung.cursor.rates[:] = steps, rates
+            rung.steps[:], rung.schedule = steps, self._planner.schedule(rates)
         self._open(Round(*saved["round"].tolist()))
         self._refit(self.round.number if self._settings.adapt else 0)
         for number, rung in enumerate(self.rungs if self._team.rank == 0 else ()):

@@ -19,8 +19,8 @@ from mcmcphy.engine.rates import Planner
 from mcmcphy.engine.recorder import record_sample
 from mcmcphy.engine.rounds import SETTLED_ROUNDS, Adaptation
 from mcmcphy.engine.rung import ACCEPTED, CHANGED, COUNTS, PROPOSED, VOIDED, WORK
-from mcmcphy.engine.schedule import make_slots, new_proposers
 from mcmcphy.engine.settings import Hardware
+from mcmcphy.engine.slots import make_slots, new_proposers
 from mcmcphy.jit.random import new_generator
 from mcmcphy.model.state import new_model
 from mcmcphy.parallel.team import Team

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from mcmcphy.engine.schedule import Cursor
+from mcmcphy.engine.schedule import Schedule
 from mcmcphy.jit.arrays import Floats, Floats2, Ints2, Longs2, Singles2
 from mcmcphy.jit.compile import compiled
 from mcmcphy.jit.struct import Struct
@@ -34,7 +34,7 @@ class Rung(Struct):
     cold: bool
     power: float
     steps: Floats  # [slot]
-    cursor: Cursor
+    schedule: Schedule
     made: int  # proposals in this round
     counts: Longs2  # [slot, column], for this round
     snapshots: States  # for learning

@@ -1,110 +1,89 @@
 """The order of proposals.
 
-A *slot* is one use of a move. A *pass* takes each slot in turn, for a block of proposals whose foci step around
-the tree, so that each finds the last one's partials ready. The order is fixed: it never depends on the state.
+A *pass* is a series of *blocks*, each a fixed number of proposals. The first is a walk around the tree. At each arc
+it goes through a list of *stops*: the slots with a focus, each as often as its rate asks. So every proposal finds the
+last one's partials ready, and all the moves share the cost of turning them. Each other slot is a block of its own.
+
+Why the walk is valid: on any tree a step permutes the pairs of arc and stop, and the same number of pairs suit their
+move. A block starts at a pair drawn evenly from those, so the pair stays even and independent of the state.
 """
 
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 
-from mcmcphy.jit.arrays import Floats, Ints, Longs
-from mcmcphy.jit.compile import address_of, compiled
-from mcmcphy.jit.random import below
+import numpy as np
+
+from mcmcphy.jit.arrays import Floats, Ints
+from mcmcphy.jit.compile import compiled
+from mcmcphy.jit.random import below, uniform
 from mcmcphy.jit.struct import Struct
-from mcmcphy.model.spec import Analysis
-from mcmcphy.model.state import Model
-from mcmcphy.moves.mixtures import Entry, Mixture
-from mcmcphy.moves.move import Focus, Variant
+from mcmcphy.moves.move import Focus
 from mcmcphy.moves.state import State
 from mcmcphy.tree.arcs import NONE, Tree, is_tip, next_on_tour
 
-_SUBTREE, _INNER_ARC, _EDGE, _INNER_EDGE = map(
-    int, (Focus.SUBTREE, Focus.INNER_ARC, Focus.EDGE, Focus.INNER_EDGE)
-)
+WALK = 0  # the block; slot s is block s + 1
+_MOST_STOPS = 16  # of one slot; a pass goes round more often instead
+_SUBTREE, _INNER_ARC, _EDGE, _INNER_EDGE = map(int, list(Focus)[1:])
 
 
-@dataclass(frozen=True, eq=False)
-class Slot:
-    name: str
-    entry: Entry
-    options: Struct
-    need: float  # `Variant.weight`
-    share: float  # of its move's weight
-
-
-class Proposers(Struct):
-    """The slots as compiled code holds them."""
-
-    function: Longs
-    options: Longs
-    focus: Ints
-    changes_model: Ints
-
-
-class Cursor(Struct):
-    """A place in the endless series of passes."""
-
+class Schedule(Struct):
     rates: Floats  # [slot] proposals in a pass, on average
-    pass_length: float  # their sum, as of the last `seek`
+    block_rates: Floats
+    pass_length: float
+    stop_slot: Ints
+    stop_focus: Ints
+    stop_chance: Floats  # of making the proposal
+    # The place that has been reached.
     pass_number: int
-    slot: int
-    block_end: int  # the number of proposals made when the slot's block ends
-
-
-def make_slots(mixture: Mixture, analysis: Analysis, model: Model) -> list[Slot]:
-    slots = []
-    for entry in mixture.entries:
-        move = entry.move
-        variants = move.variants(analysis, model) if move.variants else [Variant("", move.options())]
-        for label, options, need in variants:
-            for key, value in move.defaults.items():
-                setattr(options, key, entry.options.get(key, value))
-            share = need / sum(variant.weight for variant in variants)
-            slots.append(Slot(f"{move.name}({label})" if label else move.name, entry, options, need, share))
-    return slots
-
-
-def new_proposers(slots: Sequence[Slot]) -> Proposers:
-    moves = [slot.entry.move for slot in slots]
-    return Proposers(
-        function=[address_of(move.propose) for move in moves],
-        options=[slot.options.address for slot in slots],
-        focus=[move.focus for move in moves],
-        changes_model=[move.kind == "parameter" for move in moves],
-    )
+    block: int
+    block_end: int  # the number of proposals made when it ends
 
 
 def focus_count(focus: Focus, tips: int) -> int:
     return (1, 3 * tips - 6, 2 * tips - 6, 2 * tips - 3, tips - 3)[focus]
 
 
-@compiled
-def next_block(cursor: Cursor) -> None:
-    cursor.slot += 1
-    if cursor.slot == len(cursor.rates):
-        cursor.slot = 0
-        cursor.pass_number += 1
-    rate = cursor.rates[cursor.slot]
-    cursor.block_end += int(rate * (cursor.pass_number + 1)) - int(rate * cursor.pass_number)
+def new_schedule(rates: Floats, foci: Sequence[Focus], tips: int, tours: float) -> Schedule:
+    """A schedule whose walk goes round the tree about `tours` times in a pass."""
+    walks = np.array([focus != Focus.NOTHING for focus in foci])
+    at_each_focus = walks * rates / [focus_count(focus, tips) for focus in foci]
+    at_each_focus /= max(tours, at_each_focus.max() / _MOST_STOPS)
+    repeats = np.ceil(at_each_focus).astype(int)
+    stops = [slot for turn in range(repeats.max()) for slot in np.flatnonzero(repeats > turn)]
+    return Schedule(
+        rates=rates,
+        block_rates=[rates[walks].sum(), *np.where(walks, 0.0, rates)],
+        pass_length=rates.sum(),
+        stop_slot=stops,
+        stop_focus=[foci[slot] for slot in stops],
+        stop_chance=at_each_focus[stops] / repeats[stops],
+    )
 
 
 @compiled
-def seek(cursor: Cursor, made: int) -> None:
+def next_block(schedule: Schedule) -> None:
+    schedule.block += 1
+    if schedule.block == len(schedule.block_rates):
+        schedule.block = 0
+        schedule.pass_number += 1
+    rate = schedule.block_rates[schedule.block]
+    schedule.block_end += int(rate * (schedule.pass_number + 1)) - int(rate * schedule.pass_number)
+
+
+@compiled
+def seek(schedule: Schedule, made: int) -> None:
     """Go to the block of the proposal that follows this many."""
-    cursor.pass_length = 0.0
-    for rate in cursor.rates:
-        cursor.pass_length += rate
-    cursor.pass_number, cursor.slot, cursor.block_end = max(0, int(made / cursor.pass_length) - 1), -1, 0
-    for rate in cursor.rates:
-        cursor.block_end += int(rate * cursor.pass_number)
-    while cursor.block_end <= made:
-        next_block(cursor)
+    schedule.pass_number = max(0, int(made / schedule.pass_length) - 1)
+    schedule.block, schedule.block_end = -1, 0
+    for rate in schedule.block_rates:
+        schedule.block_end += int(rate * schedule.pass_number)
+    while schedule.block_end <= made:
+        next_block(schedule)
 
 
 @compiled
-def _can_be_focus(tree: Tree, focus: int, arc: int) -> bool:
+def _suits(tree: Tree, focus: int, arc: int) -> bool:
     if focus == _SUBTREE:
         return not is_tip(tree, arc ^ 1)
     if focus != _EDGE and arc >> 1 < tree.tips:
@@ -113,18 +92,21 @@ def _can_be_focus(tree: Tree, focus: int, arc: int) -> bool:
 
 
 @compiled
-def move_focus(state: State, focus: int) -> None:
-    """Step to the next focus on the tour, or draw one if there is none.
-
-    On any tree the step permutes the foci, so a uniform focus stays uniform, whatever the moves did.
-    """
-    tree, arc = state.tree, state.focus
-    if arc == NONE:
-        arc = below(state.random, 2 * tree.edges)
-        while not _can_be_focus(tree, focus, arc):
-            arc = below(state.random, 2 * tree.edges)
-    else:
-        arc = next_on_tour(tree, tree.down[arc >> 1] if focus in (_EDGE, _INNER_EDGE) else arc)
-        while not _can_be_focus(tree, focus, arc):
-            arc = next_on_tour(tree, arc)
-    state.focus = arc
+def walk_on(schedule: Schedule, state: State, stop: int) -> int:
+    """Set the focus for the proposal after the one at `stop`, and return its stop. With no focus, start anywhere."""
+    tree, arc, stops = state.tree, state.focus, len(schedule.stop_slot)
+    if arc != NONE and schedule.stop_focus[stop] in (_EDGE, _INNER_EDGE):
+        arc = tree.down[arc >> 1]  # the last proposal may have turned its edge round
+    while True:
+        if state.focus == NONE:
+            arc, stop = below(state.random, 2 * tree.edges), below(state.random, stops)
+        elif stop + 1 < stops:
+            stop += 1
+        else:
+            arc, stop = next_on_tour(tree, arc), 0
+        if (
+            _suits(tree, schedule.stop_focus[stop], arc)
+            and uniform(state.random) < schedule.stop_chance[stop]
+        ):
+            state.focus = arc
+            return stop

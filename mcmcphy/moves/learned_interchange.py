@@ -38,6 +38,6 @@ def learned_interchange(state: State, options: Floor) -> float:
 
 MOVES = (
     Move(
-        "learned_nni", learned_interchange, "topology", Focus.INNER_EDGE, Floor, {"floor": 0.05}, learns=True
+        "learned_nni", learned_interchange, "topology", Focus.INNER_ARC, Floor, {"floor": 0.05}, learns=True
     ),
 )

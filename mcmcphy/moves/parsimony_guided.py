@@ -3,6 +3,9 @@
 Cutting the focus's branch leaves a *near* and a *far* tree. A candidate is a place in each at which to join them
 again; an SPR has one far place, the present one. Any candidate but the present is drawn by its weight. Within a
 limited radius the reverse move has other candidates, so they are weighed too. All weights are logarithms.
+
+`long_spr` and `long_tbr` are ours. They leave interchanges to cheaper moves, and may draw the present tree, which
+spares a likelihood wherever parsimony sees no rival to it.
 """
 
 from __future__ import annotations
@@ -36,6 +39,7 @@ class Guided(Struct):
     joint: bool
     bisects: bool
     by_length: bool  # the paper's second scheme, in which changes count for less on a long branch
+    only_long: bool  # the candidates are the present tree and those two nodes away or more
     known: Floats  # [score] its log weight; nan until it is needed
     near_count: int
     far_count: int
@@ -54,6 +58,11 @@ def log_weight(options: Guided, score: int, sites: int) -> float:
 
 
 @compiled
+def _distance(state: State, row: int, place: int) -> int:
+    return abs(state.fitch.depth[state.arcs[row, place] >> 1]) if place else 0
+
+
+@compiled
 def weigh_near(state: State, options: Guided, far: int) -> None:
     """Set `state.weights` to those of the near places, given a far one. The present tree is left in."""
     tree, fitch = state.tree, state.fitch
@@ -61,13 +70,15 @@ def weigh_near(state: State, options: Guided, far: int) -> None:
     for near in range(options.near_count):
         score = extra_changes(fitch, far_row, on_edge(tree, state.arcs[_NEAR, near]))
         state.weights[near] = log_weight(options, score, fitch.sites)
+        if options.only_long and _distance(state, _NEAR, near) + _distance(state, _FAR, far) == 1:
+            state.weights[near] = -math.inf
 
 
 @compiled
 def weigh_candidates(state: State, options: Guided) -> tuple[float, float]:
-    """Survey the places, and return the log weights of the present tree and of all other candidates.
+    """Survey the places, and return the log weights of the present tree and of all the candidates.
 
-    `state.weights` is left as `weigh_near` sets it for the present far place, but with the present tree taken out.
+    `state.weights` is left with those of the candidates at the present far place.
     """
     tree, fitch = state.tree, state.fitch
     radius = options.radius or tree.tips
@@ -81,7 +92,8 @@ def weigh_candidates(state: State, options: Guided) -> tuple[float, float]:
     for far in range(options.far_count - 1, -1, -1):
         weigh_near(state, options, far)
         if far == 0:
-            present, state.weights[0] = state.weights[0], -math.inf
+            present = state.weights[0]
+            state.weights[0] = present if options.only_long else -math.inf
         options.far_totals[far] = log_total(state.weights, options.near_count)
     rows = options.near_count * options.far_count + 3 * (options.near_count + options.far_count)
     state.effort += rows * (10.0 + _WORD_COST * fitch.planes * fitch.words)
@@ -110,7 +122,7 @@ def reconnect(state: State, options: Guided, near: int, far: int, present: float
         if options.joint:
             log_ratio += multiply_length(state, far_pendant, options.width)
     log_ratio += multiply_around(state, focus, pendant, options.width, options.joint)
-    if options.bisects or options.radius:
+    if options.bisects or options.radius or options.only_long:
         settle(tree)
         forget_edited_sets(state.fitch, tree)
         others = weigh_candidates(state, options)[1]
@@ -130,16 +142,18 @@ def guided_regraft(state: State, options: Guided) -> float:
     if far:
         weigh_near(state, options, far)
     near = draw_weighted(state.random, state.weights, options.near_count, options.far_totals[far])
-    return reconnect(state, options, near, far, present, others)
+    return reconnect(state, options, near, far, present, others) if near or far else VOID
 
 
-def _variants(analysis: Analysis, _model: Model, *, bisects: bool, by_length: bool) -> list[Variant]:
-    known = np.full(2 * MOST_SITES if by_length else 0, np.nan)
+def _variants(analysis: Analysis, _model: Model, **flags: bool) -> list[Variant]:
+    known = np.full(2 * MOST_SITES if flags["by_length"] else 0, np.nan)
     room = np.zeros(2 * len(analysis.taxa))
-    return [Variant("", Guided(bisects=bisects, by_length=by_length, known=known, far_totals=room))]
+    return [Variant("", Guided(known=known, far_totals=room, **flags))]
 
 
-def _move(name: str, *, bisects: bool = False, by_length: bool = False, **defaults: float) -> Move:
+def _move(
+    name: str, *, bisects: bool = False, by_length: bool = False, only_long: bool = False, **defaults: float
+) -> Move:
     return Move(
         name,
         guided_regraft,
@@ -147,7 +161,7 @@ def _move(name: str, *, bisects: bool = False, by_length: bool = False, **defaul
         Focus.INNER_EDGE if bisects else Focus.SUBTREE,
         Guided,
         {"warp": 0.1 if by_length else 0.5, "width": 2 * math.log(1.05), "joint": 1, **defaults},
-        variants=partial(_variants, bisects=bisects, by_length=by_length),
+        variants=partial(_variants, bisects=bisects, by_length=by_length, only_long=only_long),
     )
 
 
@@ -158,4 +172,6 @@ MOVES = (
     _move("ptbr2", radius=5, bisects=True, by_length=True),
     _move("g_1spr", radius=1, joint=0),
     _move("g_2spr", radius=2, joint=0),
+    _move("long_spr", radius=10, warp=0.2, joint=0, by_length=True, only_long=True),
+    _move("long_tbr", radius=3, warp=0.2, joint=0, bisects=True, by_length=True, only_long=True),
 )

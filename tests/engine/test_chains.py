@@ -107,11 +107,11 @@ def test_temp_gives_mrbayes_ladder_and_otherwise_it_tunes_itself():
 
 def test_without_adaptation_nothing_is_learned():
     run = alone(small_problem(adapt=False))
-    steps, rates = run.adaptation.rungs[0].steps.copy(), run.adaptation.rungs[0].cursor.rates.copy()
+    steps, rates = run.adaptation.rungs[0].steps.copy(), run.adaptation.rungs[0].schedule.rates.copy()
     run.advance(30_000)
     assert run.adaptation.round.number > 1 and run.adaptation.guide.splits.count == 0
     np.testing.assert_array_equal(run.adaptation.rungs[0].steps, steps)
-    np.testing.assert_array_equal(run.adaptation.rungs[0].cursor.rates, rates)
+    np.testing.assert_array_equal(run.adaptation.rungs[0].schedule.rates, rates)
     assert run.statistics().settled == 0
 
 

@@ -34,7 +34,8 @@ def test_proposals_follow_the_weights():
     run.advance(50_000)
     made = dict(zip((slot.entry.name for slot in run.slots), run.statistics().proposed[0], strict=True))
     shares = [made[name] / made["stnni"] for name in ("espr", "branch", "scalar")]
-    assert shares == pytest.approx([3, 2, 0.5], rel=0.01)
+    # The walk thins its stops at random: the rarest move is made 3,000 times, give or take 2%.
+    assert shares == pytest.approx([3, 2, 0.5], rel=0.06)
 
 
 @pytest.mark.parametrize(
