@@ -3,12 +3,12 @@
  * Vocabulary:
  *   vector   As many neighbouring patterns as a register has lanes.
  *   column   One vector in one rate category: a register for each state.
- *   stretch  Up to 64 neighbouring vectors of a block. A whole batch runs on one category of one stretch
- *            before it moves on, so what an operation writes is still in the first-level cache when the
- *            next reads it. Stretches depend on the data alone, and are the unit that threads share out.
+ *   stretch  Up to 64 neighbouring vectors of a block. Stretches depend on the data alone, and are the unit
+ *            that threads share out.
  *   strip    One category of one stretch of one partial.
- *   even     A 4-state matrix is even if all changes are equally likely. It then takes 8 steps to apply,
- * not 16.
+ *   place    One category of a stretch, or several of a short one. A whole batch runs on one place before it
+ *            moves on, so what an operation writes is still in the first-level cache when the next reads it.
+ *   even     A 4-state matrix is even if all changes are equally likely. It is then half the work to apply.
  *
  * A column whose tips all lack data equals 1, and is neither stored nor read. A column that comes near
  * underflow is rescaled by a power of two in each lane; only then does it have stored exponents. */

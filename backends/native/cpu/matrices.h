@@ -25,7 +25,7 @@ INLINE void expand_spectrum(doubles_t *sums, const mcp_block_t *block, const dou
     for (int i = 0; i < size.tile; i++) {
         sums[i] = splat_double(0);
     }
-#pragma GCC unroll 4
+    PARTLY_UNROLLED
     for (int k = 0; k < size.states; k++) {
         doubles_t term = spectrum[k] * *(const doubles_t *)(block->projections + k * block->width + start);
         UNROLLED

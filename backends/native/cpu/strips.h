@@ -149,7 +149,7 @@ INLINE void prefetch(const operand_t *operand, source_t source, uint64_t vector,
     if (has_columns(source)) {
         uintptr_t ahead =
             (uintptr_t)(operand->values + vector * (uint64_t)size.states) + operand->place_bytes;
-#pragma GCC unroll 4
+        PARTLY_UNROLLED
         for (size_t offset = 0; offset < (size_t)size.states * sizeof(vector_t); offset += MCP_LINE) {
             __builtin_prefetch((const void *)(ahead + offset), 0, 2);
         }
@@ -211,7 +211,7 @@ INLINE void transform(
         for (int i = 0; i < size.tile; i++) {
             out[i] = rows[i][0] * column[0];
         }
-#pragma GCC unroll 5
+        PARTLY_UNROLLED
         for (int j = 1; j < size.states; j++) {
             UNROLLED
             for (int i = 0; i < size.tile; i++) {
@@ -224,7 +224,7 @@ INLINE void transform(
 INLINE vector_t largest_entry(const vector_t *column, int states)
 {
     vector_t largest = column[0];
-#pragma GCC unroll 5
+    PARTLY_UNROLLED
     for (int state = 1; state < states; state++) {
         largest = larger(largest, column[state]);
     }
@@ -246,7 +246,7 @@ INLINE vector_t rescale(vector_t *column, int states)
 {
     vector_t largest = largest_entry(column, states);
     vector_t shift = CHOOSE(largest < SMALLEST_NORMAL, splat(0), exponent_of(largest) - (ONE_EXPONENT - 1));
-#pragma GCC unroll 6
+    PARTLY_UNROLLED
     for (int state = 0; state < states; state++) {
         column[state] = scale_by(column[state], -shift);
     }

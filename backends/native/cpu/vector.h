@@ -9,7 +9,14 @@
 #include <string.h>
 
 #define INLINE static inline __attribute__((always_inline))
+/* Clang would apply a count before inlining has made the bounds constant, and keep the tiles in memory. */
+#ifdef __clang__
+#define UNROLLED _Pragma("clang loop unroll(full)")
+#define PARTLY_UNROLLED
+#else
 #define UNROLLED _Pragma("GCC unroll 24")
+#define PARTLY_UNROLLED _Pragma("GCC unroll 5")
+#endif
 
 #if MCP_SINGLE
 typedef float real_t;
