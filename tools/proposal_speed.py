@@ -5,7 +5,9 @@
     python tools/proposal_speed.py mine.nex              a NEXUS file, under the model of its own block
 
 Each program runs one chain. MrBayes uses its default moves, and we give the same share of our proposals to the
-nearest counterpart of each. Both are timed in processor seconds, without start-up. Proposals of ours that are
+nearest counterpart of each ("move for move"). It scales the whole tree at one branch proposal in ten, which is
+far more often than any of our mixtures. So "like shares" keeps the topology and parameter moves and the total for
+branches, but divides that total as our mixtures do. Both are timed in processor seconds, without start-up. Proposals of ours that are
 void, and so need no likelihood, are not counted.
 """
 
@@ -15,6 +17,10 @@ from collections import Counter
 
 import trials
 from compare_mrbayes import without_run_commands
+
+from mcmcphy.engine.schedule import focus_count
+from mcmcphy.moves.mixtures import FAMILIES
+from mcmcphy.moves.registry import registry
 
 # The first pattern that matches a move of MrBayes gives its counterpart.
 COUNTERPARTS = {
@@ -55,6 +61,14 @@ def mrbayes_speed(data, block, seconds):
     return generations / spent, shares
 
 
+def with_our_branch_moves(shares, path):
+    tips = len(trials.read_analysis(path).analysis.taxa)
+    companions = FAMILIES["unrooted"].companions
+    rates = {name: weight * focus_count(registry()[name].focus, tips) for name, weight in companions.items()}
+    scale = sum(shares[name] for name in rates) / sum(rates.values())
+    return dict(shares) | {name: rate * scale for name, rate in rates.items()}
+
+
 def our_speed(path, model, backend, shares, seconds):
     moves = ",".join(
         f"{name}={share}" for name, share in (dict.fromkeys(PARAMETER_MOVES, 0) | shares).items()
@@ -80,8 +94,12 @@ def main():
             theirs, shares = mrbayes_speed(data, block, options.seconds)
             line = f"{path.stem} {model.name if model else ''}: MrBayes {theirs:,.0f}"
             for backend in options.backends:
-                ours = our_speed(path, model, backend, shares, options.seconds)
-                line += f"; {backend} {ours:,.0f} ({ours / theirs:.1f} times)"
+                like, same = (
+                    our_speed(path, model, backend, mixture, options.seconds)
+                    for mixture in (with_our_branch_moves(shares, path), shares)
+                )
+                line += f"\n  {backend}: like shares {like:,.0f} ({like / theirs:.1f} times)"
+                line += f", move for move {same:,.0f} ({same / theirs:.1f} times)"
             print(line, flush=True)
 
 

@@ -46,7 +46,7 @@ class Planner:
     def rates(self, counts: Longs2, cold: bool, number: int) -> Floats:
         """For round `number`, from the counts of the one before.
 
-        Heated rungs are there to explore, so their shares stay as they began. In the first rounds gains say
+        Heated rungs are there to explore, so their shares are fixed and more even. In the first rounds gains say
         nothing of the posterior, and the parameters have furthest to go and their moves most to learn.
         """
         costs = self._costs(counts)
@@ -55,7 +55,9 @@ class Planner:
         rates = np.where(named, NAMED_PROPOSALS * self._tips / scale, self._foci) * self._weights
         if self._reweights and topology.any():
             shares = self._weights[topology] / scale
-            if cold and number >= CLIMBING_ROUNDS:
+            if not cold:
+                shares = np.sqrt(shares) / np.sqrt(shares).sum()
+            elif number >= CLIMBING_ROUNDS:
                 shares = _follow_gain(shares, counts[topology])
             affordable = shares * TOPOLOGY_WORK * self._tips / costs[topology]
             rates[topology] = np.minimum(affordable, MOST_PROPOSALS * self._tips)

@@ -25,10 +25,10 @@ from mcmcphy.tree.convert import node_count
 
 FIRST_PASSES = 4
 SETTLED_ROUNDS = 5  # the samples of this many count as burn-in
-LEAST_HOT_EFFORT = 1 / 8
+LEAST_HOT_EFFORT = 1 / 6
 EQUAL_EFFORT_PASSES = 8  # heated chains work less in longer rounds than this
 LEAST_LEG = 150  # proposals of a heated chain, so that swaps cost little on tiny trees
-COLD_SNAPSHOTS, HOT_SNAPSHOTS, MOST_SNAPSHOT_NODES = 2048, 768, 2**20  # in a round
+COLD_SNAPSHOTS, HOT_SNAPSHOTS, MOST_SNAPSHOT_NODES = 2048, 1536, 2**20  # in a round
 
 _TRAINING_FIELDS = [field.name for field in fields(Training)]
 
