@@ -38,6 +38,8 @@ def _tree_lines(posterior: Posterior, samples: Samples, first: int, stamp: str) 
 
 
 def _trace_lines(posterior: Posterior, samples: Samples, first: int, stamp: str) -> Iterator[str]:
-    yield stamp + "\t".join(["Gen", *posterior.columns]) + "\n"
+    tree = "{all}" if posterior.analysis and len(posterior.analysis.partitions) > 1 else ""
+    names = [name + tree * (name in ("TH", "TL")) for name in posterior.columns]
+    yield stamp + "\t".join(["Gen", *names]) + "\n"
     for generation, values in zip(samples.generation[first:].tolist(), samples.values[first:], strict=True):
         yield "\t".join([str(generation), *(f"{value:.9e}" for value in values.tolist())]) + "\n"

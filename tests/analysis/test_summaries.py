@@ -1,6 +1,7 @@
 import csv
 import itertools
 from collections import Counter
+from dataclasses import replace
 
 import dendropy
 import numpy as np
@@ -11,6 +12,7 @@ from mcmcphy.analysis.export import export_mrbayes
 from mcmcphy.analysis.kept import Kept
 from mcmcphy.analysis.summary import Summary, write_consensus
 from mcmcphy.errors import InputError
+from tests.models import partitioned_analysis
 from tests.sampled import HOSTILE_NAMES, naive_splits, parents_of, posterior_of, random_parents
 
 TREES = ("con", "allcompat", "map", "mcc", "ccd")
@@ -162,6 +164,11 @@ def test_the_files_of_other_programs_are_not_replaced(tmp_path):
             write()
         assert (tmp_path / name).read_text() == "precious"
         assert write(force=True) == write()
+
+
+def test_a_partitioned_export_labels_the_tree_length_as_mrbayes_does(tmp_path):
+    posterior = replace(posterior_of(HALVES, rooted=True), analysis=partitioned_analysis())
+    assert "TL{all}" in export_mrbayes(posterior, tmp_path / "x")[1].read_text().split("\n")[1].split("\t")
 
 
 def test_dropping_the_burnin_exports_what_is_summarised(tmp_path):
