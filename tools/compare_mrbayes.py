@@ -2,7 +2,7 @@
 
     python tools/compare_mrbayes.py                    the standard cases (needs ../shared)
     python tools/compare_mrbayes.py protein binary     some of them
-    python tools/compare_mrbayes.py mine.nex --generations 1000000 --time 60s
+    python tools/compare_mrbayes.py mine.nex --generations 1000000 --chains 4
 
 Each difference is divided by its Monte Carlo error, from both programs' effective sample sizes. The programs
 agree if none is larger than chance would give, among so many, once in a hundred comparisons. The exit status
@@ -24,26 +24,30 @@ import mcmcphy
 from mcmcphy.analysis.estimators import mean_error
 from mcmcphy.formats.nexus import commands
 from mcmcphy.formats.text import read_source
+from mcmcphy.formats.traces import parse_trace
 from mcmcphy.formats.trees import read_trees
 
 ROOT = Path(__file__).resolve().parent.parent
 ALIGNMENTS = ROOT.parent / "shared/data/alignments"
 RUNS = 2
-MRBAYES_SAMPLES = 4000  # of each run, before burn-in
+SAMPLES = 4000  # of each run, before burn-in
+LEAST_GENERATIONS = 400_000  # of mcmcphy, which otherwise makes as many as MrBayes
 FALSE_ALARMS = 0.01
 RAREST_SPLIT = 0.02  # rarer ones, and the absences of commoner ones, have too few visits to tell their error
-NOT_COMPARED = ("Gen", "lnPrior")  # the programs drop different constants from the prior
 RUN_COMMANDS = re.compile(r"mcmcp?|sum[pt]|quit|log")
+# MrBayes 3.2.7a's Splitmerge2 has a wrong Hastings ratio: with it, a run without data misses its own prior.
+SOUND_JUMPS = "propset Splitmerge2(Revmat)$prob=0; propset Splitmerge1(Revmat)$prob=6;"
 
 
 class Case(NamedTuple):
     alignment: str | None  # None for simulated binary characters
     block: str
     generations: int  # of each MrBayes run
+    tuning: str = ""  # for MrBayes alone
 
 
 CASES = {
-    "gtr": Case("primates.nex", "lset nst=6 rates=invgamma;", 300_000),
+    "gtr": Case("primates.nex", "lset nst=6 rates=invgamma;", 1_000_000),
     "partitioned": Case(
         "primates.nex",
         r"""charset first = 2-457\3; charset second = 3-457\3; charset third = 4-457\3;
@@ -54,7 +58,7 @@ CASES = {
         unlink statefreq=(all) tratio=(all) shape=(all); prset applyto=(all) ratepr=variable;""",
         500_000,
     ),
-    "mixed": Case("primates.nex", "exclude 401-898; lset nst=mixed rates=gamma;", 400_000),
+    "mixed": Case("primates.nex", "exclude 401-898; lset nst=mixed rates=gamma;", 500_000, SOUND_JUMPS),
     "protein": Case(
         "avian_ovomucoids.nex",
         "delete 3 5 9-20 22-29 31-44 46-53 55-89; lset rates=gamma; prset aamodelpr=mixed;",
@@ -100,31 +104,30 @@ def call(command, folder):
         sys.exit(f"{' '.join(command)} failed:\n{done.stdout[-2000:]}{done.stderr[-2000:]}")
 
 
-def run_mrbayes(folder, generations, options):
+def run_mrbayes(folder, generations, tuning, options):
     (folder / "driver.nex").write_text(
         f"#NEXUS\nbegin mrbayes;\nset autoclose=yes nowarn=yes seed={options.seed} swapseed={options.seed};\n"
         "set usebeagle=yes beagledevice=cpu beagleprecision=double beaglesse=yes beaglescaling=dynamic;\n"
-        f"execute data.nex;\nmcmc nruns={RUNS} nchains={options.chains} ngen={generations} "
-        f"samplefreq={max(1, generations // MRBAYES_SAMPLES)} printfreq={generations} "
-        f"diagnfreq={generations} file=mrbayes;\nend;\n"
+        f"execute data.nex;\nmcmcp nruns={RUNS} nchains={options.chains} ngen={generations} "
+        f"samplefreq={max(1, generations // SAMPLES)} printfreq={generations} "
+        f"diagnfreq={generations} file=mrbayes;\n{tuning}\nmcmc;\nend;\n"
     )
     call(["mb", "driver.nex"], folder)
 
 
-def run_mcmcphy(folder, options):
+def run_mcmcphy(folder, generations, options):
     program = [sys.executable, "-m", "mcmcphy"]
+    length = ["--generations", str(generations), "--sample-every", str(max(1, generations // SAMPLES))]
     settings = ["--runs", str(RUNS), "--seed", str(options.seed), "--workers", "1", "--no-report", "--force"]
-    # A first moment's run takes the compiling out of the timed one.
-    for length in (["--generations", "1"], ["--max-time", options.time]):
-        call([*program, "run", "data.nex", "-o", "mcmcphy", *length, *settings], folder)
+    call([*program, "run", "data.nex", "-o", "mcmcphy", *length, *settings], folder)
     call([*program, "export", "mcmcphy.h5", "--format", "mrbayes", "--force"], folder)
 
 
 def read_run(stem, taxa):
     """The traces of a run's parameters by name, and the set of splits in each of its trees."""
-    header, *rows = (line.split() for line in Path(f"{stem}.p").read_text().splitlines() if line[0] != "[")
-    found = read_trees(f"{stem}.t", taxa)
-    columns = dict(zip(header, np.array(rows, float).T, strict=True))
+    trace, found = parse_trace(read_source(f"{stem}.p")), read_trees(f"{stem}.t", taxa)
+    columns = dict(zip(trace.columns, trace.values.T, strict=True))
+    del columns["lnPrior"]  # the programs drop different constants from it
     return columns, [splits_of(tree, rooted) for tree, rooted in zip(found.trees, found.rooted, strict=True)]
 
 
@@ -151,9 +154,7 @@ def read_traces(folder):
     seen = sorted(set().union(*(splits for runs in programs for _, trees in runs for splits in trees)))
     traces = []
     for runs in programs:
-        named = {
-            name: [columns[name] for columns, _ in runs] for name in runs[0][0] if name not in NOT_COMPARED
-        }
+        named = {name: [columns[name] for columns, _ in runs] for name in runs[0][0]}
         for split in seen:
             picture = "".join(".*"[split >> taxon & 1] for taxon in range(len(taxa)))
             named[f"split {picture}"] = [[split in splits for splits in trees] for _, trees in runs]
@@ -210,9 +211,9 @@ def compare(name, folder, options):
     text = case_text(CASES[name]) if name in CASES else without_run_commands(name)
     generations = options.generations or (CASES[name].generations if name in CASES else 1_000_000)
     (folder / "data.nex").write_text(text, "utf-8")
-    run_mcmcphy(folder, options)
+    run_mcmcphy(folder, max(LEAST_GENERATIONS, generations), options)
     if not (options.reuse and (folder / "mrbayes.run1.t").exists()):
-        run_mrbayes(folder, generations, options)
+        run_mrbayes(folder, generations, CASES[name].tuning if name in CASES else options.tuning, options)
     return report(name, list(differences(*read_traces(folder))), options.verbose)
 
 
@@ -221,7 +222,7 @@ def main():
     parser.add_argument("cases", nargs="*", default=list(CASES), help=f"NEXUS files, or: {', '.join(CASES)}")
     parser.add_argument("--generations", type=int, help="of each MrBayes run")
     parser.add_argument("--chains", type=int, default=1, help="of each MrBayes run; hard data need 4")
-    parser.add_argument("--time", default="15s", help="for mcmcphy, on one core")
+    parser.add_argument("--tuning", default="", help="commands for MrBayes alone, such as propset")
     parser.add_argument("--seed", type=int, default=1)
     parser.add_argument("--keep", type=Path, help="a folder for both programs' files")
     parser.add_argument("--reuse", action="store_true", help="take MrBayes's samples from that folder")

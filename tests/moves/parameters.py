@@ -53,11 +53,14 @@ def _birth_death():
 def _coalescent():
     parameters = [
         Parameter("clock_rate", Prior("fixed"), (0.5,)),
-        scalar("population_size", "lognormal", 0.0, 0.4),
-        scalar("kappa", "gamma", 2.0, 1.0),
+        scalar("population_size", "lognormal", 0.0, 0.7),
+        dirichlet("frequencies", 4, 2, 2, 3),
+        dirichlet("mixed_exchangeabilities", 1, 1, 1, 1, 1, 1),
     ]
     clock = Clock("coalescent", 0, population_size=1)
-    return analysis_of([random_partition("dna", 20, exchange=2)], parameters, None, clock=clock)
+    return analysis_of(
+        [random_partition("dna", 20, frequencies=2, exchange=3)], parameters, None, clock=clock
+    )
 
 
 ANALYSES = {

@@ -11,7 +11,7 @@ import math
 
 import numpy as np
 
-from mcmcphy.jit.arrays import Floats, Floats2
+from mcmcphy.jit.arrays import Floats, Floats2, Ints
 from mcmcphy.jit.compile import compiled
 from mcmcphy.jit.struct import Struct
 
@@ -27,14 +27,11 @@ class Fit(Struct):
     factor: Floats2  # lower triangular
 
 
-def new_fit(spreads: Floats) -> Fit:
-    fit = Fit()
-    refit(fit, np.zeros((0, len(spreads))), spreads)
-    return fit
+def refit(fit: Fit, points: Floats2, spreads: Floats, straight: Ints) -> None:
+    """Fit to `points`, a row each in the order of visiting. With too little to go on, keep to `spreads`.
 
-
-def refit(fit: Fit, points: Floats2, spreads: Floats) -> None:
-    """Fit to `points`, a row each in the order of visiting. With too little to go on, keep to `spreads`."""
+    The coordinates listed in `straight` are not bent.
+    """
     size = len(spreads)
     fit.learned = len(points) > size + 1 and bool(np.ptp(points, axis=0)[1:].min() > 0)
     if not fit.learned:
@@ -48,6 +45,7 @@ def refit(fit: Fit, points: Floats2, spreads: Floats) -> None:
     # The bend that puts these two quantiles at equal distances from the median.
     ends = (np.array([low, high]) - fit.centre) / fit.scale
     bend = -ends.sum(axis=0) / np.maximum((np.hypot(1.0, ends) - 1.0).sum(axis=0), 1e-9)
+    bend[straight] = 0.0
     fit.bend = np.clip(bend * draws / (draws + 30.0), -MOST_BEND, MOST_BEND)
     bent = standard + fit.bend * (np.hypot(1.0, standard) - 1.0)
     fit.mean = bent.mean(axis=0)

@@ -4,21 +4,23 @@ from __future__ import annotations
 
 import numpy as np
 
-from mcmcphy.jit.arrays import Floats, Floats2
+from mcmcphy.jit.arrays import Floats, Floats2, Ints
 from mcmcphy.jit.compile import compiled
 from mcmcphy.jit.struct import Struct
 from mcmcphy.model.columns import partitions_using
+from mcmcphy.model.priors import CLASS_DIRICHLET
 from mcmcphy.model.recipes import ABSENT
 from mcmcphy.model.spec import Analysis
 from mcmcphy.model.state import Model
 from mcmcphy.moves.learning import Training
 from mcmcphy.moves.move import Variant
 from mcmcphy.moves.parameters.coordinates import Layout, read_point
-from mcmcphy.moves.parameters.fit import Fit, new_fit, refit
+from mcmcphy.moves.parameters.fit import Fit, refit
 from mcmcphy.moves.parameters.targets import SCALARS, SIMPLEXES, freedom, label, rough_spread, sampled
 
 MOST_DIMENSIONS = 64  # of one parameter; the correlations of a larger one would take too long to learn
 MOST_ROWS = 2000  # of the states that a fit is made to
+TIE_BLUR = 0.2  # of the rough spread
 
 
 class Group(Struct):
@@ -26,8 +28,14 @@ class Group(Struct):
     resizes: bool  # the size moves too; if not, the others are proposed given the size
     fit: Fit
     spreads: Floats  # [coordinate] see `rough_spread`
-    point: Floats  # scratch
+    tied: int  # the place in the values of the group's mixed exchangeabilities
+    tied_axes: Ints  # their coordinates, with ABSENT for the reference; empty if the group has none
+    # Scratch. The first `held` normals are those of the subspace that the move keeps to.
+    point: Floats
     white: Floats
+    free: Floats
+    normals: Floats2
+    held: int
 
 
 def group_variants(analysis: Analysis, model: Model, weight: float) -> list[Variant]:
@@ -81,14 +89,15 @@ def _new_group(
         layout.multiplier = model.offsets[rates] + partitions_using(analysis, rates).index(partition)
     spreads = [rough_spread(analysis, index) for index in members for _ in range(freedom(analysis, index))]
     all_spreads = np.array([min(spreads) / 2, *spreads])
-    return Group(
-        layout=layout,
-        resizes=resizes,
-        fit=new_fit(all_spreads),
-        spreads=all_spreads,
-        point=np.zeros(len(all_spreads)),
-        white=np.zeros(len(all_spreads)),
+    size = len(all_spreads)
+    group = Group(
+        layout=layout, resizes=resizes, fit=Fit(), spreads=all_spreads, normals=np.zeros((size, size))
     )
+    group.point, group.white, group.free = np.zeros((3, size))
+    learn_group(
+        group, Training(np.zeros((0, 0), np.int32), np.zeros((0, 0), np.float32), model.values[None][:0])
+    )
+    return group
 
 
 @compiled
@@ -98,18 +107,31 @@ def _read_points(layout: Layout, values: Floats2, tree_lengths: Floats, points: 
 
 
 def learn_group(group: Group, training: Training) -> None:
-    layout, offsets = group.layout, group.layout.priors.offsets
     stride = len(training.values) // MOST_ROWS + 1
     values, lengths = training.values[::stride], training.length[::stride].sum(axis=1, dtype=np.float64)
     known = (lengths > 0) & np.isfinite(values).all(axis=1)
     values, lengths = values[known], lengths[known]
-    for member, parameter in enumerate(layout.parameters):
-        if layout.references[member] != ABSENT:
-            # The largest share is the best known, so its own skew spoils the ratios least.
-            span = slice(offsets[parameter], offsets[parameter + 1])
-            layout.references[member] = (
-                span.start + (values[:, span] * layout.priors.weights[span]).sum(0).argmax()
-            )
+    _choose_references(group, values)
     points = np.zeros((len(values), len(group.point)))
-    _read_points(layout, values, lengths, points)
-    refit(group.fit, points, group.spreads)
+    _read_points(group.layout, values, lengths, points)
+    # Ties must stay linear, so their coordinates are not bent; and a tie that has always held may yet part.
+    straight = group.tied_axes[group.tied_axes != ABSENT]
+    points[:, straight] += np.random.default_rng(0).normal(
+        0.0, TIE_BLUR * group.spreads[straight], (len(points), len(straight))
+    )
+    refit(group.fit, points, group.spreads, straight)
+
+
+def _choose_references(group: Group, values: Floats2) -> None:
+    """The largest share is the best known, so its own skew spoils the ratios least."""
+    layout, priors, axis = group.layout, group.layout.priors, 1
+    for member, parameter in enumerate(layout.parameters):
+        start, end = priors.offsets[parameter : parameter + 2]
+        if layout.references[member] == ABSENT:
+            axis += 1
+            continue
+        largest = (values[:, start:end] * priors.weights[start:end]).sum(axis=0).argmax()
+        layout.references[member] = start + largest
+        if priors.families[parameter] == CLASS_DIRICHLET:
+            group.tied, group.tied_axes = start, np.insert(axis + np.arange(end - start - 1), largest, ABSENT)
+        axis += end - start - 1

@@ -15,46 +15,58 @@ from mcmcphy.moves.move import Move, Tuning
 from mcmcphy.moves.parameters.coordinates import read_point, resize, write_point
 from mcmcphy.moves.parameters.fit import colour, whiten
 from mcmcphy.moves.parameters.groups import Group, group_variants, learn_group
-from mcmcphy.moves.state import State
+from mcmcphy.moves.parameters.held import find_subspace, project, restore_ties
+from mcmcphy.moves.state import VOID, State
 
 LEAST_POWER = 0.05  # below it the prior, not the heat, sets the width
 EXTRA_FREEDOM = 4.0  # the t distribution's degrees of freedom, beyond its dimension
 
 
 @compiled
-def _step(state: State, group: Group, keep: float, noise: float) -> float:
-    """Multiply the white coordinates by `keep`, add normal noise, and return log |d values / d white|."""
-    white, old_size = group.white, group.point[0]
-    for axis in range(0 if group.resizes else 1, len(white)):
-        white[axis] = keep * white[axis] + noise * normal(state.random)
-    log_jacobian = -colour(group.fit, 1.0 / math.sqrt(max(state.power, LEAST_POWER)), white, group.point)
-    log_jacobian += write_point(group.layout, group.point, state.model.values)
-    if group.resizes:
-        log_jacobian += resize(state, group.layout, group.point[0] - old_size)
-    return log_jacobian
-
-
-@compiled
-def _locate(state: State, group: Group) -> float:
-    """Find the present white coordinates, and return log |d values / d white|."""
-    log_jacobian = read_point(group.layout, state.model.values, state.tree.total_length, group.point)
-    widening = 1.0 / math.sqrt(max(state.power, LEAST_POWER))
-    return log_jacobian - whiten(group.fit, widening, group.point, group.white)
+def _widening(state: State) -> float:
+    return 1.0 / math.sqrt(max(state.power, LEAST_POWER))
 
 
 @compiled
 def _squared_radius(group: Group) -> float:
-    total = 0.0
-    for axis in range(0 if group.resizes else 1, len(group.white)):
-        total += group.white[axis] * group.white[axis]
-    return total
+    """Of the white coordinates that are free to move."""
+    for axis in range(len(group.white)):
+        group.free[axis] = group.white[axis]
+    return project(group, group.free)
+
+
+@compiled
+def _locate(state: State, group: Group) -> float:
+    """Find the present white coordinates and those held, and return log |d values / d white|."""
+    find_subspace(group, state.model)
+    log_jacobian = read_point(group.layout, state.model.values, state.tree.total_length, group.point)
+    return log_jacobian - whiten(group.fit, _widening(state), group.point, group.white)
+
+
+@compiled
+def _step(state: State, group: Group, keep: float, noise: float) -> float:
+    """Multiply the free coordinates by `keep`, add normal noise, and return log |d values / d white|."""
+    white, free, old_size = group.white, group.free, group.point[0]
+    if group.held == len(white):
+        return VOID
+    for axis in range(len(white)):
+        free[axis] = (keep - 1.0) * white[axis] + noise * normal(state.random)
+    project(group, free)
+    for axis in range(len(white)):
+        white[axis] += free[axis]
+    log_jacobian = -colour(group.fit, _widening(state), white, group.point)
+    log_jacobian += write_point(group.layout, group.point, state.model.values)
+    log_jacobian += restore_ties(group, state.model)
+    if group.resizes:
+        log_jacobian += resize(state, group.layout, group.point[0] - old_size)
+    return log_jacobian
 
 
 @compiled(by_address=True)
 def joint_walk(state: State, group: Group) -> float:
     """Adaptive Metropolis (Haario et al. 2001): a random walk with the learned covariance."""
     before = _locate(state, group)
-    return _step(state, group, 1.0, state.step / math.sqrt(len(group.white))) - before
+    return _step(state, group, 1.0, state.step / math.sqrt(len(group.white) - group.held)) - before
 
 
 @compiled(by_address=True)
@@ -66,7 +78,7 @@ def joint_draw(state: State, group: Group) -> float:
     fit is tuned to a right angle, which keeps nothing of the old point; a poor one still makes short steps.
     """
     before = _locate(state, group)
-    dimensions = len(group.white) - (not group.resizes)
+    dimensions = len(group.white) - group.held
     if not group.fit.learned:
         return _step(state, group, 1.0, math.exp(normal(state.random)) / math.sqrt(dimensions)) - before
     freedom = dimensions + EXTRA_FREEDOM

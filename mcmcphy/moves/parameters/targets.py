@@ -11,7 +11,7 @@ from mcmcphy.model.spec import Analysis
 from mcmcphy.moves.move import Variant
 
 SCALARS = ("kappa", "shape", "pinvar", "clock_rate", "net_diversification", "turnover", "population_size")
-SIMPLEXES = ("exchangeabilities", "frequencies", "partition_rates")
+SIMPLEXES = ("exchangeabilities", "mixed_exchangeabilities", "frequencies", "partition_rates")
 
 
 class Target(Struct):

@@ -77,10 +77,9 @@ def _scalars(analysis: Analysis, _model: Model) -> list[Variant]:
 
 
 def _simplexes(analysis: Analysis, _model: Model) -> list[Variant]:
-    plain = sampled(analysis, ["exchangeabilities", "frequencies"])
     return [
-        *(variant_for(analysis, index, BESIDE_JOINT * freedom(analysis, index)) for index in plain),
-        *(variant_for(analysis, i, 3 * ALONE) for i in sampled(analysis, ["mixed_exchangeabilities"])),
+        variant_for(analysis, index, BESIDE_JOINT * freedom(analysis, index))
+        for index in sampled(analysis, ["exchangeabilities", "mixed_exchangeabilities", "frequencies"])
     ]
 
 
