@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -33,6 +34,7 @@ class Table(NamedTuple):
     title: str
     header: list[str]
     rows: list[list[str]]
+    hints: Sequence[str] = ()  # the first column in full
 
 
 class Findings:
@@ -89,20 +91,20 @@ class Findings:
         kept, splits = self.kept, self.verdict.splits
         worst = np.argsort(-np.nan_to_num(splits.error), kind="stable")
         worst = worst[splits.uncertain[worst]][:most]
-        ess = splits.ess
+        ess, names = splits.ess, [side_names(side, kept) for side in kept.index.members(splits.split[worst])]
         rows = [
             [
-                abridged(side_names(members, kept), 3),
+                abridged(taxa, 3),
                 *(f"{share:.3f}" for share in (splits.probability[row], *splits.by_run[:, row])),
                 *(
                     "-" if math.isnan(ess[row]) else cell
                     for cell in (f"{splits.error[row]:.4f}", f"{ess[row]:,.0f}")
                 ),
             ]
-            for row, members in zip(worst, kept.index.members(splits.split[worst]), strict=True)
+            for row, taxa in zip(worst, names, strict=True)
         ]
         header = ["clade" if kept.rooted else "split", "probability", *self._run_names(), "error", "ESS"]
-        return Table(f"The least precise {header[0]}s", header, rows)
+        return Table(f"The least precise {header[0]}s", header, rows, [", ".join(taxa) for taxa in names])
 
     def island_table(self) -> Table:
         rows = [
@@ -121,7 +123,7 @@ class Findings:
         header += ["C-V efficiency", "C-V distance", "C-V coverage"]
         rows = [[row.name, *(number(value, 3) for value in row[1:])] for row in self.moves]
         if rows:
-            rows.append(["(independent trees)", *"-----", number(self.ideal_efficiency, 3), "0", "-"])
+            rows.append(["(ideal)", *"-----", number(self.ideal_efficiency, 3), "0", "-"])
         return Table("Moves of the cold chain", header, rows)
 
     def coupling(self) -> list[dict[str, Any]]:

@@ -117,7 +117,7 @@ def round_trips(kept: Kept, topologies: Topologies, mass: float) -> RoundTrips:
     times: list[int] = []
     for (run, changes, windows, _), rows in zip(_recorded(kept), kept.runs, strict=False):
         for start, end in _joined(windows):
-            generation, key = _path(kept, run, changes, max(start, kept.generation[rows.start]), end)
+            generation, key = topology_path(kept, run, changes, max(start, kept.generation[rows.start]), end)
             times += _trip_times(generation, _places(credible, key), len(credible))
     return RoundTrips(len(credible), len(times), float(np.mean(times)) if times else math.nan)
 
@@ -127,7 +127,7 @@ def _joined(windows: Longs2) -> Longs2:
     return edges[counts == 1].reshape(-1, 2)
 
 
-def _path(kept: Kept, run: RunRecord, changes: Changes, start: int, end: int) -> tuple[Longs, Longs]:
+def topology_path(kept: Kept, run: RunRecord, changes: Changes, start: int, end: int) -> tuple[Longs, Longs]:
     """The key of each topology in turn, and when it came, from the first sample within a window."""
     sample = int(np.searchsorted(run.samples.generation, start))
     if sample == len(run.samples.generation) or run.samples.generation[sample] >= end:

@@ -30,7 +30,7 @@ def number(value: float | None, digits: int = 4) -> str:
         return "-"
     if isinstance(value, int | np.integer):
         return f"{value:,}"
-    return f"{value:,.0f}" if abs(value) >= 10**digits - 0.5 else f"{value:.{digits}g}"
+    return f"{value:,.0f}" if abs(value) >= 10**digits - 0.5 else f"{value:,.{digits}g}"
 
 
 def aligned(header: Sequence[str], rows: Iterable[Sequence[str]]) -> list[str]:

@@ -5,6 +5,7 @@ Command modules import nothing heavy at the top, so that `--help` answers at onc
 
 from __future__ import annotations
 
+import io
 import sys
 
 import typer
@@ -46,6 +47,8 @@ def _options(
 
 
 def main() -> None:
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # a name may not fit the terminal's encoding
     try:
         app(prog_name="mcmcphy")
     except (McmcphyError, OSError) as error:

@@ -38,6 +38,12 @@ _FAMILIES = {
     "gammadir": "gamma-Dirichlet (tree length shape {}, rate {}; concentration {}; inner-to-tip ratio {})",
 }
 _DATA = {"dna": "nucleotide", "protein": "amino-acid", "standard": "discrete", "restriction": "binary"}
+_SETTINGS = {
+    "seed": "seed {}",
+    "moves": "the moves “{}”",
+    "backend": "the backend {}",
+    "precision": "{} precision",
+}
 _MOST_VALUES = 6
 
 
@@ -102,7 +108,7 @@ def _priors(analysis: Analysis) -> str:
         users = partitions_using(analysis, index) if len(analysis.partitions) > 1 else []
         grouped.setdefault(text, []).extend(["+".join(str(user + 1) for user in users)] if users else [])
     parts += [f"{text} (partitions {', '.join(users)})" if users else text for text, users in grouped.items()]
-    return f"The priors were {'; '.join(parts)}."
+    return f"The {'priors were' if len(parts) > 1 else 'prior was'} {'; '.join(parts)}."
 
 
 def _prior(prior: Prior, value: tuple[float, ...] = ()) -> str:
@@ -120,8 +126,9 @@ def _sampling(found: Findings) -> list[str]:
     text = f"We made {runs} of {found.verdict.generations:,} generations"
     if ladders := found.coupling():
         text += f", with {len(ladders[0]['powers'])} Metropolis-coupled chains a run (Geyer 1991)"
-    used = [f"{key} {settings[key]}" for key in ("seed", "moves", "backend", "precision") if key in settings]
-    sentences = [f"{text} ({', '.join(used)})." if used else f"{text}."]
+    sentences = [f"{text}."]
+    if used := [form.format(settings[key]) for key, form in _SETTINGS.items() if key in settings]:
+        sentences.append(f"They used {', '.join(used)}.")
     if settings.get("seeded_from_dag"):
         sentences.append("The runs were seeded from one subsplit DAG, and so were not fully independent.")
     if found.moves:
