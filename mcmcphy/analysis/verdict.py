@@ -13,6 +13,7 @@ import numpy as np
 from mcmcphy.analysis.burnin import MOST_FOR_TUNING
 from mcmcphy.analysis.checks import (
     FEWEST_SAMPLES,
+    PATIENCE,
     ROUND_TRIPS,
     Check,
     check_asdsf,
@@ -30,7 +31,7 @@ from mcmcphy.analysis.split_table import SplitTable, abridged, asdsf, tabulate_s
 from mcmcphy.store.records import Posterior
 
 # A run that is judged again and again would stop on its first lucky estimate, so stopping asks for more.
-_STOPPING_MARGIN = 2.0
+_STOPPING_MARGIN, _ROUND_TRIPS_TO_STOP = 2.0, 100
 _LONGEST_FORECAST = 20.0
 _GENERATIONS_A_TAXON = 10_000  # few runs are safe to stop sooner
 _FAR_APART = 0.5
@@ -91,11 +92,10 @@ def judge_kept(kept: Kept, source: str | Path = "") -> Verdict:
     checks += copies + check_asdsf(splits)
     errors = check_split_errors(kept, splits) if enough else []
     checks += errors + (check_parameters(parameters) if enough else [])
-    trips = check_round_trips(kept, checks) if enough else []
-    checks += trips
+    growth = _growth_until_safe(kept, checks, errors)
+    checks += check_round_trips(kept, checks) if enough else []
 
     converged = all(check.passed for check in checks)
-    growth = max(check.growth * (_STOPPING_MARGIN if check in errors[-1:] + trips else 1) for check in checks)
     needed = _forecast(kept, generations, growth)
     command = _COPIES_REMEDY if copies else _next_command(kept.posterior, str(source), needed)
     return Verdict(
@@ -113,6 +113,14 @@ def judge_kept(kept: Kept, source: str | Path = "") -> Verdict:
         splits=splits,
         parameters=parameters,
     )
+
+
+def _growth_until_safe(kept: Kept, checks: list[Check], errors: list[Check]) -> float:
+    growth = max(check.growth for check in checks)
+    trips = fewest_round_trips(kept)
+    search = 0 if trips is None else _ROUND_TRIPS_TO_STOP / max(trips, 0.5)
+    stricter = [_STOPPING_MARGIN * check.growth for check in errors[-1:]]
+    return max(growth, *stricter, min(search, _STOPPING_MARGIN * PATIENCE * growth))
 
 
 def _forecast(kept: Kept, generations: int, growth: float) -> int:

@@ -49,6 +49,8 @@ def test_runs_on_one_peak_go_on_until_the_hot_chains_have_searched():
     stuck = posterior_of(PEAKS[[0] * 300], PEAKS[[0] * 300])
     unsearched = judge(with_records(stuck, statistics=statistics_of(29_900, round_trips=1)))
     assert not unsearched.converged and "other peaks" in unsearched.headline
+    early = judge(with_records(stuck, statistics=statistics_of(29_900, round_trips=30)))
+    assert early.converged and not early.safe_to_stop
     searched = judge(with_records(stuck, statistics=statistics_of(29_900)))
     assert searched.safe_to_stop and "No split is uncertain" in text(searched)
 
