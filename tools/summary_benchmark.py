@@ -60,7 +60,8 @@ def main():
                 print(f"{command:10} {kind:10} {mcmcphy(folder, command, *files)}", flush=True)
         if args.sumt:
             commands = f"set autoclose=yes nowarn=yes;\nsumt filename=big nruns={RUNS} outputname=peer;"
-            Path(folder, "sumt.nex").write_text(f"#NEXUS\nbegin mrbayes;\n{commands}\nend;\n")
+            taxa = Path(folder, "big.con.tre").read_text().partition("begin trees;")[0]
+            Path(folder, "sumt.nex").write_text(f"{taxa}begin mrbayes;\n{commands}\nend;\n")
             print(f"{'sumt':10} {'.t':10} {measure(folder, 'mb', 'sumt.nex')}")
 
 

@@ -182,8 +182,8 @@ def _notes(kept: Kept, splits: SplitTable, enough: bool) -> list[str]:
         notes.append("There were no heated chains, so a peak that every run missed cannot be ruled out.")
     if trips is not None and trips < ROUND_TRIPS:
         notes.append(
-            f"In one run a tree went from the cold chain to the hottest and back only {trips} times, so a "
-            "peak that every run missed cannot be ruled out."
+            "Trees seldom went from the cold chain to the hottest and back, so a peak that every run missed "
+            "cannot be ruled out."
         )
     unusable = np.flatnonzero(~np.isfinite(kept.values).all(axis=0))
     if left_out := [kept.posterior.columns[column] for column in unusable]:

@@ -111,10 +111,10 @@ def _draw_ages(axes: Axes, summary: SummaryTree, layout: _Layout, youngest_date:
     axes.hlines(layout.y[tips:], now - oldest, now - youngest, color=COLOURS[4], lw=4, alpha=0.55, zorder=1)
     span = max(now, oldest.max())
     if youngest_date is None:
-        values = np.array(MaxNLocator(8).tick_values(0, span))
+        values = np.array(MaxNLocator(10, steps=[1, 2, 5]).tick_values(0, span))
         places = now - values
     else:
-        values = np.array(MaxNLocator(8).tick_values(youngest_date - span, youngest_date))
+        values = np.array(MaxNLocator(10, steps=[1, 2, 5]).tick_values(youngest_date - span, youngest_date))
         places = now + values - youngest_date
     axes.set_xticks(places, [f"{value:.7g}" for value in values])
     axes.set(xlim=(now - 1.01 * span, now + 0.005 * span), xlabel="age" if youngest_date is None else "year")
