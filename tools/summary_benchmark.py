@@ -14,6 +14,9 @@ import tempfile
 import time
 from pathlib import Path
 
+from mcmcphy.formats.newick import quote_name
+from mcmcphy.formats.trees import read_trees
+
 RUNS = 2
 
 
@@ -42,6 +45,17 @@ def sample(folder, args, prefix, trees):
     mcmcphy(folder, "export", f"{prefix}.h5")
 
 
+def write_sumt_script(folder):
+    """sumt needs a matrix, but only for its names."""
+    taxa = read_trees(Path(folder, "big.con.tre")).taxa
+    rows = "".join(f"{quote_name(name)} ACGT\n" for name in taxa)
+    Path(folder, "sumt.nex").write_text(
+        f"#NEXUS\nbegin data;\ndimensions ntax={len(taxa)} nchar=4;\nformat datatype=dna;\n"
+        f"matrix\n{rows};\nend;\nbegin mrbayes;\nset autoclose=yes nowarn=yes;\n"
+        f"sumt filename=big nruns={RUNS} outputname=peer;\nend;\n"
+    )
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("alignment", type=Path)
@@ -59,9 +73,7 @@ def main():
             for command in ("summarize", "diagnose", "report"):
                 print(f"{command:10} {kind:10} {mcmcphy(folder, command, *files)}", flush=True)
         if args.sumt:
-            commands = f"set autoclose=yes nowarn=yes;\nsumt filename=big nruns={RUNS} outputname=peer;"
-            taxa = Path(folder, "big.con.tre").read_text().partition("begin trees;")[0]
-            Path(folder, "sumt.nex").write_text(f"{taxa}begin mrbayes;\n{commands}\nend;\n")
+            write_sumt_script(folder)
             print(f"{'sumt':10} {'.t':10} {measure(folder, 'mb', 'sumt.nex')}")
 
 
