@@ -57,14 +57,16 @@ def native_traversal(tree: Tree, part: Part, precision: Precision, threads: int 
     return lambda: float(calls.evaluate(instance, batch)[0, LOG_LIKELIHOOD])
 
 
-def best_seconds(jobs: Sequence[Callable[[], object]], seconds: float) -> list[float]:
+def best_seconds(
+    jobs: Sequence[Callable[[], object]], seconds: float, clock: Callable[[], float] = time.perf_counter
+) -> list[float]:
     """Each job's fastest run. Jobs take turns, several runs at a time so that each finds its data cached."""
     best, deadline = [math.inf] * len(jobs), time.perf_counter() + seconds
     while math.inf in best or time.perf_counter() < deadline:
         for index in np.repeat(range(len(jobs)), 5):
-            start = time.perf_counter()
+            start = clock()
             jobs[index]()
-            best[index] = min(best[index], time.perf_counter() - start)
+            best[index] = min(best[index], clock() - start)
     return best
 
 
@@ -93,7 +95,7 @@ def limits(probes: ctypes.CDLL, tree: Tree, part: Part, precision: Precision, se
         return probes.multiply_add(MULTIPLY_ROUNDS, ctypes.c_double(0.5))
 
     write = partial(probes.write_bytes, memory.ctypes.data, memory.nbytes, 0.5)
-    multiplying, writing = best_seconds([multiply, write], seconds)
+    multiplying, writing = best_seconds([multiply, write], seconds, time.thread_time)
     return [multiplying * multiplications / multiply() * REAL_BYTES[precision] / 8, writing]
 
 
@@ -106,7 +108,7 @@ def compare_with_beagle(probes: ctypes.CDLL, tree: Tree, part: Part, seconds: fl
     natives = {precision: native_traversal(tree, part, precision) for precision in REAL_BYTES}
     if not all(math.isclose(native(), beagle(), rel_tol=1e-6) for native in natives.values()):
         raise SystemExit("native and BEAGLE disagree on the log likelihood")
-    peer, *times = best_seconds([beagle, *natives.values()], seconds)
+    peer, *times = best_seconds([beagle, *natives.values()], seconds, time.thread_time)
     floors = {precision: limits(probes, tree, part, precision, seconds / 8) for precision in REAL_BYTES}
 
     def describe(name: str, taken: float, precision: Precision) -> str:
@@ -126,7 +128,9 @@ def compare_with_beagle(probes: ctypes.CDLL, tree: Tree, part: Part, seconds: fl
 def traversal(quick: bool) -> bool:
     probes, met = build_probes(), True
     for tips, patterns in [(20, 200)] if quick else [(30, 1000), (50, 4000), (100, 20_000)]:
-        print(f"Traversal, {tips} taxa by {patterns} patterns, GTR+G4; shares of one core's limits")
+        print(
+            f"Traversal, {tips} taxa by {patterns} patterns, GTR+G4; CPU time, and shares of one core's limits"
+        )
         met &= compare_with_beagle(probes, *simulated(tips, patterns), 0 if quick else 2)
     return met
 
