@@ -50,6 +50,10 @@ def unbroken(options: tuple[str, ...], path: Path) -> Reference:
     return Reference(options, path, min(sampling - began, 3.0), time.monotonic() - sampling)
 
 
+def has_segments(path: Path) -> bool:
+    return any(side_folder(path).glob("*.h5"))
+
+
 def kill_one(words: list[str], reference: Reference, path: Path, chance: random.Random) -> str | None:
     """Returns who was killed, or None if the job ended first."""
     with Job(words, path.with_suffix(".log")) as job:
@@ -57,7 +61,10 @@ def kill_one(words: list[str], reference: Reference, path: Path, chance: random.
             time.sleep(chance.uniform(0.2, reference.start_up_seconds))
         else:
             job.wait_for("Sampling")
-            time.sleep(chance.uniform(0, reference.sampling_seconds))
+            sampling = time.monotonic()
+            while reference.options == LARGE and not has_segments(path) and job.process.poll() is None:
+                time.sleep(0.02)
+            time.sleep(chance.uniform(0, max(0.5, sampling + reference.sampling_seconds - time.monotonic())))
         family, samplers = job.family(), job.samplers()
         if not samplers or "Wrote" in job.log.read_text():
             return None
@@ -72,8 +79,7 @@ def kill_one(words: list[str], reference: Reference, path: Path, chance: random.
 def state_left(path: Path) -> str:
     if not path.exists():
         return "no file yet"
-    folder = side_folder(path)
-    parts = ["in a write"] * any(folder.glob("*.draft")) + ["with segments"] * any(folder.glob("*.h5"))
+    parts = ["in a write"] * any(side_folder(path).glob("*.draft")) + ["with segments"] * has_segments(path)
     finished = read_saved(path).remarks.progress["stopped_by"]
     return ", ".join(parts) or ("in the summaries" if finished else "between writes")
 

@@ -19,9 +19,10 @@ from mcmcphy.job.display import Display, Status
 from mcmcphy.job.member import Member
 from mcmcphy.job.plan import Goal
 from mcmcphy.job.stopping import Stopping
+from mcmcphy.store import writer
 from mcmcphy.store.lock import Lock
 from mcmcphy.store.reader import read_posterior, read_saved
-from mcmcphy.store.schema import digest
+from mcmcphy.store.schema import digest, side_folder
 from tests.job.example import GENERATIONS, OPTIONS
 from tools.jobs import EXAMPLE, differences
 
@@ -86,6 +87,16 @@ def test_a_signal_checkpoints_and_the_run_resumes_to_its_goal(path, unbroken, nu
     assert os.listdir(path.parent) == ["job.h5"] and signal.getsignal(number) is handler
     resume(path)
     assert not differences(path, unbroken)
+
+
+def test_a_large_job_resumes_from_its_segments_and_ends_as_one_file(path, unbroken, monkeypatch):
+    monkeypatch.setattr(writer, "SMALL_BYTES", 1)
+    with monkeypatch.context() as patch, pytest.raises(SystemExit):
+        signal_at(patch, 9000, signal.SIGTERM)
+        run(path, generations=GENERATIONS)
+    assert len(list(side_folder(path).glob("*.h5"))) == 1 and read_saved(path).generations == (9000, 9000)
+    resume(path)
+    assert not differences(path, unbroken) and not side_folder(path).exists()
 
 
 def test_samples_are_thinned_as_the_interval_doubles(path, unbroken, monkeypatch):
