@@ -113,7 +113,7 @@ def restore_ages(tree: Tree, clock: Clock) -> None:
 
 
 def _plausible(prior: Prior, wanted: float, least: float, generator: np.random.Generator) -> float:
-    """The wanted value, unless the prior all but rules it out; then the nearest of some draws above `least`."""
+    """The wanted value, or if the prior all but rules it out, the nearest of some draws above `least`."""
     if prior.family == "fixed":
         return prior.arguments[0]
     draws, terms = draw_scalars(prior, generator, _DRAWS), scalar_terms(prior)

@@ -128,6 +128,12 @@ class ClockResolver:
         if process == "birth-death":
             fields["turnover"] = self._add("turnover", self._prior("extinction"), 0.3)
             fields["sampling_fraction"] = self._prior("sampleprob").numbers[0]
+            fields["taxa_are_data"] = self._as_mrbayes
+            if self._as_mrbayes and fields["sampling_fraction"] < 1:
+                self._plan.messages.warnings.append(
+                    "With sampleprob below 1, MrBayes 3.2.7a departs from the density of the birth-death "
+                    "process. mcmcphy does not, so the root's age and the rates may differ from its."
+                )
         return {"tree_prior": process, **fields}
 
     def _calibrations(self) -> tuple[Floats, Choice | None]:

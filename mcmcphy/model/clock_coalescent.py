@@ -72,7 +72,7 @@ def _pairs(lineages: int) -> float:
 def _step(coalescent: Coalescent, fewest: int, most: int, time: float) -> float:
     """Advance the chances of each number of lineages, rescale them, and return the log of the scale.
 
-    This is the series of the matrix exponential, shifted so that no term is negative: small chances stay exact.
+    The matrix exponential's series is shifted so that no term is negative. Small chances then stay exact.
     """
     chance, term, fastest = coalescent.chance, coalescent.term, _pairs(most)
     for lineages in range(fewest, most + 1):
@@ -107,7 +107,7 @@ def _root_density(coalescent: Coalescent, root_age: float, size: float) -> float
         fewest = 2 if last else 1
         time = ((root_age if last else tip_ages[tip + 1]) - tip_ages[tip]) / size
         while time > 0.0:
-            while most > fewest and chance[most] < _NEGLIGIBLE * chance[most - 1]:
+            while most > fewest and chance[most] < _NEGLIGIBLE:
                 most -= 1
             step = time if most == fewest else min(time, _MOST_EVENTS / _pairs(most))
             log_scale += _step(coalescent, fewest, most, step)

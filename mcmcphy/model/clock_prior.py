@@ -35,6 +35,7 @@ class ClockPrior(Struct):
     turnover: int
     population_size: int
     sampling_fraction: float
+    taxa_are_data: bool
     # The prior on the root's age, as in `densities.Terms`; if it is FIXED, the age is `root_first`.
     conditioned: bool
     root_family: int
@@ -76,6 +77,8 @@ def _log_birth_death(prior: ClockPrior) -> float:
         root_bend = prior.bends[tree.anchor, _BEND]
     if not prior.conditioned:
         return total - root_bend
+    if prior.taxa_are_data:
+        return total - math.log(growth * density)
     log_below_root = math.log(-density * math.expm1(-growth * root_age)) - root_bend
     log_at_root = math.log(growth * density) - 2.0 * (growth * root_age + root_bend)
     return total - log_at_root - (nodes - 1) * log_below_root
@@ -152,7 +155,9 @@ def _log_constant(clock: Clock, taxa: int) -> float:
     if clock.tree_prior == "coalescent":
         return 0.0
     labelled = (taxa - 1) * math.log(2.0) - math.lgamma(taxa + 1)
-    return labelled - math.log(taxa - 1) if root_prior(clock) else labelled + math.log(taxa)
+    if not root_prior(clock):
+        return labelled + math.log(taxa)
+    return labelled if clock.taxa_are_data else labelled - math.log(taxa - 1)
 
 
 def new_clock_prior(clock: Clock, tree: Tree, model: Model) -> ClockPrior:
@@ -166,6 +171,7 @@ def new_clock_prior(clock: Clock, tree: Tree, model: Model) -> ClockPrior:
         model=model,
         constant=_log_constant(clock, tree.anchor),
         sampling_fraction=clock.sampling_fraction,
+        taxa_are_data=clock.taxa_are_data,
         root_family=FIXED,
         bends=np.zeros((tree.edges, 4)),
         coalescent=new_coalescent(tree, ages),

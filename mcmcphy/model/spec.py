@@ -107,6 +107,7 @@ class Clock:
     population_size: int | None = None
     sampling_fraction: float = 1.0
     root_age: Prior | None = None  # the tree prior is conditioned on it; a fixed age is the one argument
+    taxa_are_data: bool = False  # as in MrBayes's birth-death, which is not conditioned on their number
     tip_ages: tuple[float, ...] = ()  # time before the youngest tip; empty if all are contemporary
     youngest_date: float | None = None
 

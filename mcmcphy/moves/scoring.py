@@ -1,10 +1,10 @@
 """Likelihoods of candidate trees, for proposals that weigh several before they choose one.
 
-`score_edit` takes any edit. Where many candidates share most of their work, a proposal can instead build partials
+`score_edit` takes any edit. Where candidates share most of their work, a proposal can instead build partials
 of its own from those of the committed tree: `score_at`, then `partial_beyond`, `combine` and `score_branch`.
 
-Scores are log likelihoods times the chain's power. Each adds its cost to `state.effort`, and none depends on what
-was cached. Use them only if `has_data`.
+Scores are log likelihoods times the chain's power. Each adds its cost to `state.effort`, and none depends on
+what was cached. Use them only if `has_data`.
 """
 
 from __future__ import annotations

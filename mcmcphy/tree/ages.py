@@ -108,7 +108,7 @@ def move_subtree(tree: Tree, subtree: int, target: int, age: float) -> None:
 def stretch(tree: Tree, factor: float) -> None:
     """Multiply the gap between each inner node and its older child. The tree must be settled.
 
-    With contemporary tips that multiplies every age. With dated ones, it still keeps every node above its own.
+    With contemporary tips that multiplies every age. With dated ones, no branch turns negative.
     """
     order = tree.queue
     for index in range(list_subtree(tree, tree.down[tree.anchor], order) - 1, -1, -1):

@@ -1,9 +1,10 @@
-"""The guided operators of Höhna and Drummond (2012): a regraft or a swap that keeps every age, drawn in proportion
-to a weight. Weighted by the posterior they are Metropolized Gibbs samplers: MGFNPR and MGSS, and within a radius
-pMGFNPR and pMGSS. The others are weighted by conditional clade probabilities.
+"""The guided operators of Höhna and Drummond (2012): a regraft or a swap that keeps every age.
 
-The present tree is never a candidate. So with W the total weight of a tree's candidates, the Hastings ratio is
-(w_old / W_new) / (w_new / W_old). W_new is summed anew, over the candidates that the new tree would have.
+It is drawn in proportion to a weight. Weighted by the posterior they are Metropolized Gibbs samplers: MGFNPR
+and MGSS, and within a radius pMGFNPR and pMGSS. The others are weighted by conditional clade probabilities.
+
+The present tree is never a candidate. So with W the total weight of a tree's candidates, the Hastings ratio
+is (w_old / W_new) / (w_new / W_old). W_new is summed anew, over the candidates that the new tree would have.
 """
 
 from __future__ import annotations

@@ -1,7 +1,7 @@
 """The learned jump on a time tree: redraw how one clade divides, down to clades that the tree has already.
 
-Those keep their subtrees and their ages. New nodes hang from their parents by lengths drawn from the guide's fits.
-The top node keeps the place of its own branch in that branch's distribution, or its age if it is the root.
+Those keep their subtrees and their ages. New nodes hang from their parents by lengths drawn from the guide's
+fits. The top node keeps the place of its own branch in that branch's distribution, or as the root, its age.
 
 The reverse jump starts from the same clade, stops at the same ones, and makes as many nodes.
 """
@@ -25,8 +25,8 @@ from mcmcphy.tree.arcs import NONE, edge_with_split
 from mcmcphy.tree.edits import settle
 from mcmcphy.tree.table import find
 
-# The rows of `State.arcs`. The new region's node i has its children in columns 2i and 2i + 1 of _CHILD: a node
-# that is kept, or -j for the region's node j. _NODE lists the old region, whose numbers the new one takes over.
+# The rows of `State.arcs`. The new region's node i has its children in columns 2i and 2i + 1 of _CHILD: a
+# node that is kept, or -j for the region's node j. _NODE lists the old region, whose numbers are used again.
 _CHILD, _NODE = range(2)
 _DRAW, _REWIRE = 60.0, 300.0  # nominal nanoseconds for each node
 

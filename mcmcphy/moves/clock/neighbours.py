@@ -16,7 +16,7 @@ _VISIT = 6.0  # nominal nanoseconds
 
 @compiled
 def list_branches(state: State, start: int, radius: int, ages: tuple[float, float], found: Ints) -> int:
-    """List the nodes, in any subtree that hangs off the way from an arc, whose branches overlap a range of ages.
+    """List the nodes beyond an arc whose branches overlap a range of ages, but for those on the way up.
 
     The arc's own branch is left out. Returns their number.
     """

@@ -47,7 +47,7 @@ def _score(state: State, subtree: int, target: int, behind: int) -> float:
 
 @compiled
 def _descend(state: State, subtree: int, top: int, behind: int, scores: Floats) -> int:
-    """Score the targets at or below a node, and return their number. Smaller clades go first, to save buffers."""
+    """Score the targets at or below a node, and count them. Smaller clades go first, to save buffers."""
     tree, wanted = state.tree, state.keys[_WANTED]
     nodes, partials = state.keys[_STACKED_NODE], state.keys[_STACKED_PARTIAL]
     nodes[0], partials[0] = top, behind
