@@ -93,7 +93,7 @@ def test_mrbayes_birth_death_includes_the_chance_of_the_number_of_taxa():
 
 @each_model
 def test_parameters_root_and_ages_follow_their_priors(model):
-    """A wrong conditioning on the root's age would drag the parameters, or the root, from their own priors."""
+    """Wrong conditioning on the root's age would drag the parameters, or the root, from their priors."""
     analysis = analysis_for(model)
     run = harness.new_run(analysis, "default", prior_only=True, sample_every=101)
     samples = harness.sample(run, 400_000)

@@ -24,15 +24,16 @@ FREE = {
 }
 # Steps that are wide, so that an error in a Jacobian shows soon; and radii and regions that are too small.
 WIDE = {"subtree_slide": "step=0.2", "node_walk": "step=0.8", "root_age": "step=1", "tree_scale": "step=0.4"}
-WIDE |= {"rate_age": "step=0.3"}
-SMALL = WIDE | {"time_jump": "step=4", "pmgfnpr": "radius=2", "pmgss": "radius=2"}
+WIDE |= {"rate_age": "step=0.3", "pmgfnpr": "radius=2", "pmgss": "radius=2"}
+SMALL = WIDE | {"time_jump": "step=4"}
 
 guide_trees = functools.cache(rooted.lopsided_trees)
 
 
 def mixture(name, options):
     """The move, with just enough of the others to reach every state."""
-    return f"tree_scale=0,nni=0.08,node_age=0.3,root_age(step=1)=0.15,{name}({options.get(name, '')})=1"
+    nni = 0.08 if registry()[name].kind == "topology" else 1
+    return f"tree_scale=0,nni={nni},node_age=0.3,root_age(step=1)=0.15,{name}({options.get(name, '')})=1"
 
 
 def prior_run(name, taxa, dated, options):
@@ -67,8 +68,8 @@ def posterior_run(moves, dated, chains):
     return harness.new_run(analysis, moves, chains=chains, temp=1.0, sample_every=17)
 
 
-def posterior_statistics(run, dated):
-    parent = harness.sample(run, 80_000).parent
+def posterior_statistics(run, dated, generations=80_000):
+    parent = harness.sample(run, generations).parent
     seen, chances = rooted.common_topologies(parent, five_taxon_posterior(dated), 0.02)
     assert len(chances) > 4
     return {"topologies": (seen, chances)}
@@ -98,7 +99,7 @@ def test_it_fails_without_its_hastings_ratio(name):
         # Weights that follow the posterior are flat without data.
         run = posterior_run(mixture(name, WIDE), True, 1)
         (stripped,) = harness.strip_ratio(run, name)
-        found = harness.worst(posterior_statistics(run, True))
+        found = harness.worst(posterior_statistics(run, True, 500_000))
     assert max(found.values()) > harness.LIMIT, found
 
 

@@ -4,13 +4,15 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from scipy.special import logsumexp
 
+from mcmcphy.moves.clock.guided import Guided, guided
 from mcmcphy.moves.clock.neighbours import list_regrafts, list_swaps
 from mcmcphy.moves.clock.regraft_scores import score_regrafts
 from mcmcphy.moves.scoring import score_at
-from mcmcphy.tree.ages import move_subtree
+from mcmcphy.tree.ages import exchange, move_subtree
 from mcmcphy.tree.convert import to_phylogeny
-from mcmcphy.tree.edits import settle, undo
+from mcmcphy.tree.edits import commit, settle, undo
 from tests.moves import harness, rooted, unrooted
 
 TAXA = 30
@@ -27,6 +29,12 @@ def mixed_state(lean=False):
 def listed(state, lister, subtree, radius):
     found = np.zeros(state.tree.edges, np.int32)
     return found[: lister(state, subtree, radius, found)]
+
+
+def plain_score(tree):
+    settle(tree)
+    nodes = to_phylogeny(tree)
+    return unrooted.log_likelihoods(ROWS, nodes.parent, nodes.length[None])[0]
 
 
 def way_up(tree, node):
@@ -61,9 +69,32 @@ def test_every_regraft_is_scored_rightly_in_a_few_updates(lean):
         candidates, updates = candidates + len(targets), updates + state.effort / state.update_cost
         for target in targets:
             move_subtree(tree, subtree, target, tree.age[tree.above[subtree]])
-            settle(tree)
-            moved = to_phylogeny(tree)
+            assert scores[target] == pytest.approx(plain_score(tree), abs=1e-8)
             undo(tree)
-            naive = unrooted.log_likelihoods(ROWS, moved.parent, moved.length[None])[0]
-            assert scores[target] == pytest.approx(naive, abs=1e-8)
     assert candidates > 200 and updates < 5 * candidates
+
+
+def log_total_weight(state, subtree, swaps, radius):
+    tree, scores = state.tree, []
+    for target in listed(state, list_swaps if swaps else list_regrafts, subtree, radius):
+        if swaps:
+            exchange(tree, subtree, target)
+        else:
+            move_subtree(tree, subtree, target, tree.age[tree.above[subtree]])
+        scores.append(state.power * plain_score(tree))
+        undo(tree)
+    return logsumexp(scores)
+
+
+@pytest.mark.parametrize("swaps", [False, True])
+@pytest.mark.parametrize("radius", [3, 99])
+def test_a_metropolized_gibbs_step_is_accepted_by_the_ratio_of_total_weights(swaps, radius):
+    for subtree in (2, 11, TAXA + 9, TAXA + 17):
+        _run, state = mixed_state()
+        tree, state.power = state.tree, 0.7
+        before, forward = plain_score(tree), log_total_weight(state, subtree, swaps, radius)
+        state.focus = tree.down[subtree]
+        log_ratio = guided(state, Guided(swaps=swaps, pruned=True, radius=radius))
+        log_ratio += state.power * (plain_score(tree) - before)
+        commit(tree)
+        assert log_ratio == pytest.approx(forward - log_total_weight(state, subtree, swaps, radius), abs=1e-7)

@@ -1,0 +1,129 @@
+"""An analysis as BEAST 1.10 reads it, with the operators and weights that BEAUti gives by default.
+
+It covers one partition under JC or HKY, a Yule or coalescent prior, and lognormal priors on the scalars.
+"""
+
+from xml.sax.saxutils import quoteattr
+
+from mcmcphy.formats.newick import to_newick
+from mcmcphy.model.columns import parameter_columns
+from mcmcphy.model.priors import value_offsets
+
+_LETTERS = "?ACMGRSVTWYHKDB-"  # by the set of states
+_SCALE = '<scaleOperator scaleFactor="0.75" weight="3"><parameter idref="{}"/></scaleOperator>'
+_TREE = '<treeModel idref="tree"/>'
+_PROCESSES = {
+    "yule": """<yuleModel id="yule" units="years"><birthRate>{net_diversification}</birthRate></yuleModel>
+<speciationLikelihood id="process">
+  <model><yuleModel idref="yule"/></model><speciesTree><treeModel idref="tree"/></speciesTree>
+</speciationLikelihood>""",
+    "coalescent": """<constantSize id="constant" units="years">
+  <populationSize>{population_size}</populationSize>
+</constantSize>
+<coalescentLikelihood id="process">
+  <model><constantSize idref="constant"/></model><populationTree><treeModel idref="tree"/></populationTree>
+</coalescentLikelihood>""",
+}
+_UP_DOWN = """<upDownOperator scaleFactor="0.75" weight="3">
+  <up><parameter idref="ages"/></up><down><parameter idref="clock_rate"/></down>
+</upDownOperator>"""
+_FREQUENCIES = '<deltaExchange delta="0.01" weight="1"><parameter idref="frequencies"/></deltaExchange>'
+
+
+def _data(analysis):
+    characters, ages = analysis.partitions[0].characters, analysis.clock.tip_ages or [0] * len(analysis.taxa)
+    sets = characters.state_sets[characters.codes]
+    taxa, sequences = [], []
+    for name, age, row in zip(map(quoteattr, analysis.taxa), ages, sets.tolist(), strict=True):
+        taxa.append(f'<taxon id={name}><date value="{age}" direction="backwards" units="years"/></taxon>\n')
+        sequences.append(f"<sequence><taxon idref={name}/>{''.join(_LETTERS[s] for s in row)}</sequence>\n")
+    text = f'<taxa id="taxa">\n{"".join(taxa)}</taxa>\n'
+    text += f'<alignment id="alignment" dataType="nucleotide">\n{"".join(sequences)}</alignment>'
+    return text, bool(set(sets.ravel().tolist()) - {1, 2, 4, 8, 15})
+
+
+def _parameters(analysis, values):
+    """Their definitions by kind, and the priors, operators and log columns of those that are sampled."""
+    starts, offsets = {"kappa": [1.0], "frequencies": [0.25] * 4}, value_offsets(analysis)
+    priors, operators, columns = [], [], []
+    for index, parameter in enumerate(analysis.parameters):
+        kind, family = parameter.kind, parameter.prior.family
+        starts[kind] = values[offsets[index] : offsets[index + 1]].tolist()
+        if family == "fixed":
+            continue
+        reference = f'<parameter idref="{kind}"/>'
+        columns.append(f'<column label="{parameter_columns(analysis, index)[0]}">{reference}</column>')
+        if kind == "frequencies":
+            operators.append(_FREQUENCIES)
+            columns.pop()
+            continue
+        assert family == "lognormal"
+        mean, spread = parameter.prior.arguments
+        priors.append(f'<logNormalPrior mu="{mean}" sigma="{spread}" offset="0">{reference}</logNormalPrior>')
+        operators.append(
+            _SCALE.format(kind).replace('"3"', '"1"') if kind == "kappa" else _SCALE.format(kind)
+        )
+        operators += [_UP_DOWN] * (kind == "clock_rate")
+    definitions = {
+        kind: f'<parameter id="{kind}" value="{" ".join(map(repr, start))}" lower="0"/>'
+        for kind, start in starts.items()
+    }
+    return definitions, *("\n".join(lines) for lines in (priors, operators, columns))
+
+
+def beast_xml(analysis, start, values, stem, interval):
+    """An endless chain from a start tree and `Model.values`, that writes STEM.log and STEM.trees."""
+    data, ambiguous = _data(analysis)
+    defined, priors, operators, columns = _parameters(analysis, values)
+    return f"""<?xml version="1.0" standalone="yes"?>
+<beast version="1.10.4">
+{data}
+<patterns id="patterns" from="1" strip="false"><alignment idref="alignment"/></patterns>
+<newick id="start" usingDates="true">{to_newick(start, analysis.taxa, length_format=".17g")}</newick>
+<treeModel id="tree">
+  <newick idref="start"/>
+  <rootHeight><parameter id="root"/></rootHeight>
+  <nodeHeights internalNodes="true"><parameter id="innerAges"/></nodeHeights>
+  <nodeHeights internalNodes="true" rootNode="true"><parameter id="ages"/></nodeHeights>
+</treeModel>
+<treeLengthStatistic id="length">{_TREE}</treeLengthStatistic>
+{_PROCESSES[analysis.clock.tree_prior].format(**defined)}
+<strictClockBranchRates id="clock"><rate>{defined["clock_rate"]}</rate></strictClockBranchRates>
+<HKYModel id="substitution">
+  <frequencies><frequencyModel dataType="nucleotide">
+    <frequencies>{defined["frequencies"]}</frequencies>
+  </frequencyModel></frequencies>
+  <kappa>{defined["kappa"]}</kappa>
+</HKYModel>
+<siteModel id="sites"><substitutionModel><HKYModel idref="substitution"/></substitutionModel></siteModel>
+<treeDataLikelihood id="data" useAmbiguities="{str(ambiguous).lower()}">
+  <partition><patterns idref="patterns"/><siteModel idref="sites"/></partition>
+  {_TREE}<strictClockBranchRates idref="clock"/>
+</treeDataLikelihood>
+<operators id="operators" optimizationSchedule="default">
+{operators}
+<subtreeSlide size="{start.length.mean()}" gaussian="true" weight="30">{_TREE}</subtreeSlide>
+<narrowExchange weight="30">{_TREE}</narrowExchange>
+<wideExchange weight="3">{_TREE}</wideExchange>
+<wilsonBalding weight="3">{_TREE}</wilsonBalding>
+{_SCALE.format("root")}
+<uniformOperator weight="30"><parameter idref="innerAges"/></uniformOperator>
+</operators>
+<mcmc id="mcmc" chainLength="2000000000" fullEvaluation="0" autoOptimize="true" autoOptimizeDelay="1000">
+  <joint id="joint">
+    <prior id="prior">{priors}<likelihood idref="process"/></prior>
+    <likelihood id="likelihood"><treeDataLikelihood idref="data"/></likelihood>
+  </joint>
+  <operators idref="operators"/>
+  <log logEvery="{interval}" fileName="{stem}.log">
+    <likelihood idref="likelihood"/>
+    <column label="TH"><parameter idref="root"/></column>
+    <column label="TL"><treeLengthStatistic idref="length"/></column>
+    {columns}
+  </log>
+  <logTree logEvery="{interval}" nexusFormat="true" fileName="{stem}.trees">
+    {_TREE}
+  </logTree>
+</mcmc>
+</beast>
+"""
