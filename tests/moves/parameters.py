@@ -134,6 +134,8 @@ def prior_statistics(analysis, model, columns, samples):
         length = total.cdf(trace["TL"])[:, None] - 0.5
         statistics |= {f"{name} by TL": (own * length, 0.0) for name, own in uniform.items()}
         uniform["TL"] = length
+    elif analysis.clock.tree_prior == "coalescent":
+        statistics["TH"] = ((trace["TH"] / trace["popsize"])[:, None], 2 - 2 / len(analysis.taxa))
     for name, own in uniform.items():
         statistics |= {name: (own, 0.0), f"{name} spread": (own**2, 1 / 12)}
     return statistics

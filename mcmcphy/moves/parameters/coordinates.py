@@ -19,6 +19,7 @@ from mcmcphy.model.densities import BETA, UNIFORM
 from mcmcphy.model.priors import Priors
 from mcmcphy.model.recipes import ABSENT
 from mcmcphy.moves.state import State
+from mcmcphy.tree.ages import stretch
 from mcmcphy.tree.edits import set_length
 
 _EDGE = 15.0  # stands in for the infinite logit of a starting value that lies on a bound
@@ -30,7 +31,7 @@ class Layout(Struct):
     priors: Priors
     parameters: Ints
     references: Ints  # [parameter of the group] a place in the values; ABSENT for a scalar
-    clock_rate: int  # a place in the values, or ABSENT
+    clock_rate: int  # a place in the values, or ABSENT if it is not sampled
     multiplier: int  # the place of the named partition's rate, or ABSENT
     rates: int  # the parameter that `multiplier` is part of
 
@@ -127,7 +128,7 @@ def write_point(layout: Layout, point: Floats, values: Floats) -> float:
 def resize(state: State, layout: Layout, change: float) -> float:
     """Add to the size, and return the log Hastings ratio's share of that.
 
-    If a partition is named, the others keep their own sizes. On a time tree only the clock's rate changes.
+    If a partition is named, the others keep their own sizes. A time tree changes only if its rate is fixed.
     """
     tree, priors, values = state.tree, layout.priors, state.model.values
     log_factor, log_ratio = change, 0.0
@@ -139,6 +140,9 @@ def resize(state: State, layout: Layout, change: float) -> float:
     if layout.clock_rate != ABSENT:
         values[layout.clock_rate] *= factor
         return log_ratio + log_factor
+    if tree.rooted:
+        stretch(tree, factor)
+        return log_ratio + (tree.edges - tree.anchor) * log_factor
     for edge in range(tree.edges):
         set_length(tree, edge, tree.length[edge] * factor)
     return log_ratio + tree.edges * log_factor

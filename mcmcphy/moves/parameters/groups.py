@@ -7,6 +7,7 @@ import numpy as np
 from mcmcphy.jit.arrays import Floats, Floats2, Ints
 from mcmcphy.jit.compile import compiled
 from mcmcphy.jit.struct import Struct
+from mcmcphy.model.clock_prior import fixed_root_age
 from mcmcphy.model.columns import partitions_using
 from mcmcphy.model.priors import CLASS_DIRICHLET
 from mcmcphy.model.recipes import ABSENT
@@ -43,7 +44,10 @@ def group_variants(analysis: Analysis, model: Model, weight: float) -> list[Vari
 
     Those cost as much as the whole alignment, so they share one weight between them.
     """
-    can_resize = analysis.clock is None or freedom(analysis, analysis.clock.rate) > 0
+    clock = analysis.clock
+    can_resize = (
+        not clock or freedom(analysis, clock.rate) > 0 or not (clock.tip_ages or fixed_root_age(clock))
+    )
     variants, stretching = [], []
     for users, members in _groups(analysis):
         name = " ".join(label(analysis, index) for index in members)
@@ -79,7 +83,7 @@ def _new_group(
         references=[
             model.offsets[i] if analysis.parameters[i].kind in SIMPLEXES else ABSENT for i in members
         ],
-        clock_rate=model.recipes.clock_rate,
+        clock_rate=model.recipes.clock_rate if sampled(analysis, ["clock_rate"]) else ABSENT,
         multiplier=ABSENT,
     )
     if partition is not None:
