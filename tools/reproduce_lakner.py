@@ -21,7 +21,8 @@ MOVES = {
     "LOCAL": "local",
     "CC": "cc",
 }
-LIMIT, CHECKPOINTS = 0.01, 20
+LIMIT = 0.01
+CHECKPOINTS = np.geomspace(0.005, 1.0, 30)  # shares of a run
 
 
 def reference_run(name, seed, seconds):
@@ -38,7 +39,7 @@ def trial(name, move, seed, generations, reference):
     run = trials.new_run(trials.alignment(name), trials.JC, seed=seed, moves=alone, **settings)
     run.advance(generations)
     parent = run.drain().samples.parent
-    ends = np.arange(1, CHECKPOINTS + 1) * len(parent) // CHECKPOINTS
+    ends = np.ceil(CHECKPOINTS * len(parent)).astype(int)
     return [trials.asdsf(trials.split_frequencies(parent[end // 4 : end]), reference) for end in ends]
 
 
@@ -46,8 +47,8 @@ def main():
     parser = trials.parser_for(__doc__)
     parser.add_argument("names", nargs="*", default=["DS2", "DS3", "DS9", "DS11"])
     parser.add_argument("--replicates", type=int, default=10)
-    parser.add_argument("--generations", type=int, default=600_000)
-    parser.add_argument("--reference-seconds", type=float, default=10)
+    parser.add_argument("--generations", type=int, default=400_000)
+    parser.add_argument("--reference-seconds", type=float, default=8)
     options = parser.parse_args()
     print("data  move   converged  median generations  median final ASDSF")
     for name in options.names:
@@ -62,9 +63,7 @@ def main():
             curves = np.array(trials.in_parallel(trial, work, options.jobs))
             below = curves < LIMIT
             times = (
-                np.where(below.any(axis=1), below.argmax(axis=1) + 1, np.inf)
-                * options.generations
-                / CHECKPOINTS
+                np.where(below.any(axis=1), CHECKPOINTS[below.argmax(axis=1)], np.inf) * options.generations
             )
             print(
                 f"{name:6}{label:7}{below[:, -1].sum():3} of {len(below):<4}{np.median(times):18,.0f}"
