@@ -108,7 +108,7 @@ def _run_beast(xml, seed, seconds, interval):
         )
     try:
         while launcher.poll() is None:
-            time.sleep(0.1)
+            time.sleep(0.5)
             with contextlib.suppress(psutil.NoSuchProcess):
                 used = sum(sum(child.cpu_times()[:2]) for child in launcher.children(recursive=True))
                 if started is None and log.exists() and log.read_text().count("\n") > WARM_UP / interval:
