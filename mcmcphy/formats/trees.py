@@ -45,10 +45,11 @@ def read_trees(path: FilePath, taxa: Sequence[str] | None = None) -> TreeFile:
 
 def parse_trees(source: Source | str, taxa: Sequence[str] | None = None) -> TreeFile:
     source = Source(source) if isinstance(source, str) else source
-    if is_nexus(source.text):
-        found = trees_of_commands(source, commands(source), taxa)
-    else:
-        found = _newick_trees(source, taxa)
+    found = (
+        trees_of_commands(source, commands(source), taxa)
+        if is_nexus(source.text)
+        else _newick_trees(source, taxa)
+    )
     if not found.trees:
         raise InputError("there is no tree in this file", "Give a Newick or NEXUS tree file.", source.path)
     return found
