@@ -24,7 +24,8 @@ def describe(program, runs, reference):
     line += f"; slowest parameter's ESS/s {slowest:.3g}"
     if reference:
         worst = max(trials.largest_gap(each, reference) for each in splits)
-        line += f"; largest error pooled {trials.largest_gap(trials.pooled(splits), reference):.3f}, any run {worst:.3f}"
+        together = trials.largest_gap(trials.pooled(splits), reference)
+        line += f"; largest error pooled {together:.3f}, any run {worst:.3f}"
     print(line, flush=True)
     return np.array([speed, slowest])
 

@@ -7,8 +7,8 @@
 Each program runs one chain. MrBayes uses its default moves, and we give the same share of our proposals to the
 nearest counterpart of each ("move for move"). It scales the whole tree at one branch proposal in ten, which is
 far more often than any of our mixtures. So "like shares" keeps the topology and parameter moves and the total for
-branches, but divides that total as our mixtures do. Both are timed in processor seconds, without start-up. Proposals of ours that are
-void, and so need no likelihood, are not counted.
+branches, but divides that total as our mixtures do. Both are timed in processor seconds, without start-up.
+Proposals of ours that are void, and so need no likelihood, are not counted.
 """
 
 import re

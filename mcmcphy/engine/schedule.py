@@ -50,7 +50,7 @@ def new_schedule(rates: Floats, foci: Sequence[Focus], tips: int, tours: float) 
     at_each_focus = walks * rates / [focus_count(focus, tips) for focus in foci]
     at_each_focus /= max(tours, at_each_focus.max() / _MOST_STOPS)
     repeats = np.ceil(at_each_focus).astype(int)
-    stops = [slot for turn in range(repeats.max()) for slot in np.flatnonzero(repeats > turn)]
+    stops = [int(slot) for turn in range(repeats.max()) for slot in np.flatnonzero(repeats > turn)]
     return Schedule(
         rates=rates,
         block_rates=[rates[walks].sum(), *np.where(walks, 0.0, rates)],

@@ -21,6 +21,8 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 
 class _Dispatcher(CPUDispatcher):
+    _cache: Any
+
     def compile_as_annotated(self) -> Any:
         """The compiled function, or None if the annotations do not fix its argument types."""
         if not self._can_compile:

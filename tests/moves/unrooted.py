@@ -63,9 +63,10 @@ def topology_codes(parent, taxa):
 def all_topologies(taxa):
     """One tree of each topology, in order of their codes."""
     orders = itertools.product(*(itertools.combinations(range(left), 2) for left in range(taxa, 3, -1)))
+    # The first pair is joined when `taxa` subtrees are left.
     trees = [
-        joined(taxa, lambda _, pairs=iter(order): next(pairs), np.ones(2 * taxa - 3)) for order in orders
-    ]  # noqa: B008
+        joined(taxa, lambda left, order=order: order[taxa - left], np.ones(2 * taxa - 3)) for order in orders
+    ]
     codes = topology_codes(np.array([tree.parent for tree in trees]), taxa)
     return [trees[index] for index in np.unique(codes, return_index=True)[1]]
 
