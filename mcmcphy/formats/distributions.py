@@ -71,7 +71,6 @@ def vector(setting: Setting) -> Choice:
     """A Dirichlet prior or fixed values. How many there must be is checked when the model is known."""
     family, numbers = setting.choice(("dirichlet", "fixed")), setting.numbers()
     if family == "dirichlet":
-        numbers = numbers or (1.0,)
         _check_positive(setting, numbers, ["concentration"] * len(numbers))
         return Choice(family, numbers, setting=setting)
     return fixed_vector(setting, numbers)

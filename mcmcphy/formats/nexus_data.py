@@ -24,6 +24,7 @@ _FORMAT_KEYS = (
     *("datatype", "missing", "gap", "matchchar", "symbols", "equate", "interleave", "interleaved", "labels"),
     *("nolabels", "respectcase", "transpose", "items", "statesformat", "tokens", "notokens"),
 )
+_LABEL_COMMANDS = ("charlabels", "statelabels", "charstatelabels")
 _EQUATE = re.compile(r"(\S)\s*=\s*(\{[^}]*\}|\([^)]*\)|\S)")
 
 
@@ -41,7 +42,8 @@ class DataReader:
 
     def take(self, command: Command) -> Alignment | None:
         choices = ("dimensions", "format", "taxlabels", "eliminate", "matrix")
-        if not (expansions(command.word, choices) or did_you_mean(command.word, choices)):
+        misspelt = command.word not in _LABEL_COMMANDS and did_you_mean(command.word, choices)
+        if not (expansions(command.word, choices) or misspelt):
             return None  # titles and labels, of which each program has its own
         what = f"a command of a {command.block} block"
         word = keyword(command.word, choices, what, Place(command.source, command.start))

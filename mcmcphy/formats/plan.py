@@ -37,14 +37,14 @@ class Choice:
         return self.setting.error(cause, fix) if self.setting else InputError(cause, fix)
 
 
-# MrBayes's, under its keywords less their "pr". One number for a Dirichlet stands for all.
+# MrBayes's, under its keywords less their "pr". A Dirichlet with no numbers is flat.
 DEFAULT_PRIORS = {
     "tratio": Choice("beta", (1.0, 1.0)),
-    "revmat": Choice("dirichlet", (1.0,)),
-    "revrate": Choice("dirichlet", (1.0,)),
+    "revmat": Choice("dirichlet"),
+    "revrate": Choice("dirichlet"),
     "aamodel": Choice("fixed", (0,)),
-    "aarevmat": Choice("dirichlet", (1.0,)),
-    "statefreq": Choice("dirichlet", (1.0,)),
+    "aarevmat": Choice("dirichlet"),
+    "statefreq": Choice("dirichlet"),
     "shape": Choice("exponential", (1.0,)),
     "pinvar": Choice("uniform", (0.0, 1.0)),
     "rate": Choice("fixed"),

@@ -94,12 +94,24 @@ class SiteResolver:
         extra: Hashable = None,
     ) -> int:
         subset = member[0]
+        if choice.family == "dirichlet" and kind != "partition_rates":
+            choice = self._spelt_out(choice, _size(kind, STATE_COUNTS[subset.datatype]))
         alike = () if kind == "partition_rates" else (subset.datatype, choice, extra)
         key = (kind, subset.links.get(link, 0), *alike)
         group = self._groups.setdefault(key, _Group(len(self._groups), kind, choice, []))
         group.members.append(member)
         self.used.append(choice)
         return group.index
+
+    def _spelt_out(self, choice: Choice, size: int) -> Choice:
+        """With every concentration of a Dirichlet, so that equal priors compare equal."""
+        if len(choice.numbers) > 1:
+            return choice
+        each = choice.numbers[0] / size if choice.numbers else 1.0
+        if choice.numbers:
+            cause = f"the number is the sum of the concentrations, as in MrBayes, so each is {each:.3g}"
+            self._plan.messages.notes.append(str(choice.error(cause)))
+        return dataclasses.replace(choice, numbers=(each,) * size)
 
     def _exchange(self, member: tuple[Subset, Characters]) -> int | None:
         subset = member[0]
@@ -142,6 +154,10 @@ class SiteResolver:
         return self._share("frequencies", Choice("fixed", (1.0,) * int(states.max())), "statefreq", member)
 
 
+def _size(kind: ParameterKind, states: int) -> int:
+    return states if kind == "frequencies" else states * (states - 1) // 2
+
+
 def _parameter(group: _Group) -> Parameter:
     kind, choice, (subset, _) = group.kind, group.choice, group.members[0]
     if kind in _GUESSES:
@@ -154,16 +170,14 @@ def _parameter(group: _Group) -> Parameter:
     if kind == "partition_rates":
         concentrations = tuple(member.priors["rate"].numbers[0] for member, _ in group.members)
         return Parameter(kind, Prior("dirichlet", concentrations), (1.0,) * len(concentrations))
-    states = STATE_COUNTS.get(subset.datatype, len(choice.numbers))
-    size = states if kind == "frequencies" else states * (states - 1) // 2
+    size = _size(kind, STATE_COUNTS.get(subset.datatype, len(choice.numbers)))
     characters = [characters for _, characters in group.members]
     if choice.family in ("empirical", "shared evenly"):
         counted = (
             empirical_frequencies(*characters) if choice.family == "empirical" else _evenly(characters, size)
         )
         return Parameter(kind, _FIXED, _shares(counted.tolist()))
-    numbers = choice.numbers or (1.0,)
-    numbers = numbers * size if len(numbers) == 1 and choice.family != "fixed" else numbers
+    numbers = (1.0,) * size if choice.family == "equal" else choice.numbers
     if len(numbers) != size:
         cause = f"{TYPE_NAMES[subset.datatype]} data need {size} {kind}, not {len(numbers)}"
         raise choice.error(cause, "Correct them, or use applyto for the partitions that they are meant for.")

@@ -11,6 +11,7 @@ import numpy as np
 from mcmcphy.formats.names import did_you_mean, listing
 from mcmcphy.formats.nexus import tokenize
 from mcmcphy.formats.plan import Choice, Constraint, Plan
+from mcmcphy.formats.ranges import Universe
 from mcmcphy.formats.text import FilePath, OptionSource, Place, excerpt, read_source
 from mcmcphy.jit.arrays import Ints
 from mcmcphy.tree.phylogeny import Phylogeny, taxon_keys
@@ -215,13 +216,14 @@ class TreeResolver:
 
 
 def named_constraints(plan: Plan, choice: Choice) -> list[Constraint]:
-    """Those that `topologypr=constraints(...)` turns on, by name or by number."""
-    known = {
-        str(number + 1): each for number, each in enumerate(plan.constraints.values())
-    } | plan.constraints
-    names = choice.names if choice.family == "constraints" else ()
-    for name in names:
-        if name not in known:
-            fix = did_you_mean(name, plan.constraints, 'Define it first, with "constraint".')
-            raise choice.error(f"there is no constraint named {excerpt(name)}", fix)
-    return [known[name] for name in names]
+    """Those that `topologypr=constraints(...)` turns on, by name, number or range."""
+    if choice.family != "constraints" or not choice.setting:
+        return []
+    if not plan.constraints:
+        cause = f"there is no constraint named {excerpt(choice.names[0])}"
+        raise choice.error(cause, 'Define it first, with "constraint".')
+    known = list(plan.constraints.values())
+    universe = Universe("constraint", len(known), list(plan.constraints))
+    return [
+        known[number] for number in universe.select(choice.setting.place.source, choice.setting.arguments)
+    ]

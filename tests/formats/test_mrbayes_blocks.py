@@ -56,6 +56,7 @@ def random_block(generator):
             for prior in ("shapepr=exp(2)", "pinvarpr=fixed(0.1)", "aamodelpr=mixed")
         ),
         "prset applyto=@ statefreqpr=dir(2)",
+        "prset applyto=(1,2) statefreqpr=dirichlet(1,1,1,1) revmatpr=dirichlet(6)",
         "prset applyto=(1,3) tratiopr=beta(2,1)",
         *(f"unlink {name}=@" for name in ("shape", "pinvar", "statefreq", "revmat", "tratio", "aamodel")),
         *(f"link {name}=@" for name in ("shape", "statefreq", "revmat")),
@@ -80,6 +81,22 @@ def test_partitions_share_parameters_as_in_mrbayes(files, seed):
     subprocess.run([program("mb"), "input"], cwd=files.folder, input=b"", capture_output=True, check=True)
     theirs = (files.folder / "input.p").read_text().splitlines()[1].split()[4:]
     assert sorted(ours) == sorted(theirs)
+
+
+def test_a_lone_dirichlet_number_is_the_sum_of_the_concentrations(files):
+    found = priors(
+        files.read(nexus(block="lset nst=6; prset statefreqpr=dirichlet(8) revmatpr=dirichlet(3);"))
+    )
+    assert found == {"frequencies": ("dirichlet", *[2] * 4), "exchangeabilities": ("dirichlet", *[0.5] * 6)}
+    found = priors(
+        files.read(nexus(block="lset nst=mixed; prset revratepr=symdir(2) statefreqpr=dirichlet;"))
+    )
+    assert set(found["mixed_exchangeabilities"][1:]) == {2} and found["frequencies"][1:] == (1,) * 4
+
+
+def test_a_prior_is_shared_however_it_is_spelt(files):
+    block = "lset nst=6; prset app=(1) statefreq=dir(1,1,1,1) revmat=dir(6); prset app=(2) statefreq=dir(4);"
+    assert len(files.read(nexus(block=THIRDS + block)).analysis.parameters) == 2
 
 
 def test_fixed_frequencies_are_never_shared_with_sampled_ones(files):
@@ -136,6 +153,7 @@ def test_only_enforced_constraints_count(files):
     )
     assert files.read(nexus(block=block)).analysis.constraints == ()
     assert files.read(nexus(block=block + "prset top=con(x,2,all);")).analysis.constraints == ((0, 1),)
+    assert files.read(nexus(block=block + "prset top=con(3 - .);")).analysis.constraints == ((0, 2),)
     clock = block + "prset topologypr=constraints(x,y) brlenspr=clock:uniform;"
     assert files.read(nexus(block=clock)).analysis.constraints == ((0, 1), (2, 3, 4))
 
@@ -166,6 +184,13 @@ def test_a_burnin_that_cannot_count_gives_way_to_the_fraction(files, burnin):
     request = files.read(nexus(block=f"mcmc; sumt {burnin};"))
     assert (request.run.burnin_fraction, request.run.burnin_samples) == (0.25, None)
     assert "25%" in said(request)
+
+
+def test_labels_of_characters_and_states_are_skipped(files):
+    labels = (
+        "charlabels a b; statelabels 1 x y, 2 'u; v' w; charstatelabels 1 a / x y; options gapmode=missing;"
+    )
+    assert files.read(nexus(STANDARD, "standard", "").replace("matrix", labels + "matrix")).sites == 6
 
 
 def test_a_misspelt_block_is_skipped_with_a_warning(files):

@@ -54,7 +54,7 @@ def test_mk_has_one_state_count_only_when_spelt_as_in_iqtree(files):
 
 def test_options_override_a_block(files):
     block = "lset nst=2 rates=invgamma; prset shapepr=exp(3) statefreqpr=fixed(equal) brlenspr=clock:uniform;"
-    request = files.read(nexus(block=block), model="GTR+G", branch_prior="exp(10)", prior="revmat=dir(2)")
+    request = files.read(nexus(block=block), model="GTR+G", branch_prior="exp(10)", prior="revmat=dir(12)")
     assert priors(request) == {
         "exchangeabilities": ("dirichlet", *[2] * 6),
         "frequencies": FLAT,

@@ -73,7 +73,7 @@ def _symmetric(setting: Setting) -> Choice:
     choice = vector(setting._replace(words=("dirichlet",)))
     if len(choice.numbers) != 1:
         raise setting.error("symdir takes 1 number", "Write symdir(concentration).")
-    return choice
+    return Choice("dirichlet", choice.numbers * 6, setting=choice.setting)
 
 
 def _protein_model(setting: Setting) -> Choice:
@@ -114,12 +114,13 @@ def _frequencies(setting: Setting, subsets: list[Subset]) -> None:
 
 def _rates(setting: Setting, subsets: list[Subset]) -> None:
     family = "dirichlet" if setting.choice(("fixed", "variable", "dirichlet")) != "fixed" else "fixed"
-    numbers = vector(setting._replace(words=("dirichlet",))).numbers
+    numbers = vector(setting._replace(words=("dirichlet",))).numbers or (1.0,)
     if family == "fixed" and setting.arguments:
         raise setting.error("fixed rates are all 1", "Write ratepr=fixed or ratepr=variable.")
     if len(numbers) not in (1, len(subsets)):
         raise setting.error(
-            f"{len(subsets)} numbers are needed", "Give one for each partition it applies to."
+            f"{len(numbers)} numbers are given for {len(subsets)}",
+            "Give one for each partition it applies to.",
         )
     for place, subset in enumerate(subsets):
         subset.priors["rate"] = Choice(family, (numbers[place % len(numbers)],), setting=setting)
