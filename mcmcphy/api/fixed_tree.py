@@ -75,7 +75,7 @@ def evaluate_tree(
         raise InputError(f"there is no precision {excerpt(precision)}", "Choose single, double or auto.")
     request = read_analysis(path, **options)
     analysis = replace(request.analysis, clock=None)
-    _require_values(analysis)
+    notes = _require_values(analysis)
     _, tree, warnings = _first_tree(tree_file, analysis.taxa)
     data = compress(analysis)
     choice = choose_backend(data.blocks, exact, backend)
@@ -83,22 +83,24 @@ def evaluate_tree(
     if not math.isfinite(value):
         fix = "Look for branches of no length between sequences that differ, or for a rate of 0."
         raise InputError("the data are impossible on this tree under this model", fix, tree_file)
-    request = replace(request, warnings=(*request.warnings, *data.notes, *warnings))
+    request = replace(
+        request, notes=(*request.notes, *notes), warnings=(*request.warnings, *data.notes, *warnings)
+    )
     return Evaluation(value, str(choice), exact, request)
 
 
-def _require_values(analysis: Analysis) -> None:
+def _require_values(analysis: Analysis) -> list[str]:
+    """Returns notes. No model's name can fix the partitions' rates, so they keep their starting value of 1."""
     free = [
         index
         for index, parameter in enumerate(analysis.parameters)
         if parameter.prior.family != "fixed" and partitions_using(analysis, index)
     ]
-    if free:
-        names = listing([name for index in free for name in parameter_columns(analysis, index)])
+    if unknown := [index for index in free if analysis.parameters[index].kind != "partition_rates"]:
+        names = listing([name for index in unknown for name in parameter_columns(analysis, index)])
         fix = "Fix every parameter, as in -m 'HKY{3.5}+F+G4{0.4}', or use `mcmcphy run` to estimate them."
-        if any(analysis.parameters[index].kind == "partition_rates" for index in free):
-            fix += " --prior ratepr=fixed gives all partitions one rate."
         raise InputError(f"the model gives no value to {names}", fix)
+    return ["Every partition's rate is taken as 1."] if free else []
 
 
 def _first_tree(path: FilePath, taxa: Sequence[str] | None) -> tuple[tuple[str, ...], Phylogeny, list[str]]:

@@ -112,6 +112,13 @@ def test_a_likelihood_is_refused_rather_than_guessed(tree, options, message, tmp
         mcmcphy.log_likelihood(alignment, tree=written(tmp_path, "t", tree), **options)
 
 
+def test_partitions_have_one_rate_in_a_fixed_likelihood(tmp_path):
+    parts = written(tmp_path, "parts", "DNA, a = 1-100\nDNA, b = 101-.\n")
+    options = {"tree": TREE, "model": "K80{2}+G4{0.5}", "backend": "native"}
+    whole = mcmcphy.log_likelihood(EXAMPLE, **options)
+    assert mcmcphy.log_likelihood(EXAMPLE, partitions=parts, **options) == pytest.approx(whole, abs=1e-8)
+
+
 def test_the_likelihood_command_prints_json():
     done = command("likelihood", EXAMPLE, "--tree", TREE, "-m", "K80{3}", "--backend", "native", "--json")
     expected = mcmcphy.log_likelihood(EXAMPLE, tree=TREE, model="K80{3}", backend="native")
