@@ -21,6 +21,18 @@ def arranged(block: Block) -> Block:
     return _arranged[block]
 
 
+def outlined(block: Block) -> Block:
+    """As large as `arranged(block)` can be, and quick to make. Its codes are not to be read."""
+    sets = {1 << state for state in range(block.states)}
+    sets |= {int(states) & _every_state(block) for states in block.state_sets}
+    return replace(
+        block,
+        codes=np.ascontiguousarray(block.codes),
+        state_sets=np.array(sorted(sets), np.uint64),
+        weights=np.ascontiguousarray(block.weights, np.float64),
+    )
+
+
 def _renumber_sets(block: Block) -> Block:
     """Single states first, then the ambiguous sets in use, commonest first: short tables are the fastest."""
     counts = np.zeros(len(block.state_sets), np.int64)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache, cached_property
 from itertools import count, takewhile
@@ -11,7 +12,8 @@ from typing import Any
 import cffi
 
 from mcmcphy.likelihood.interface import Availability, Functions, Shape
-from mcmcphy_backends.native.patterns import arranged
+from mcmcphy.model.blocks import Block
+from mcmcphy_backends.native.patterns import arranged, outlined
 
 FOLDER = Path(__file__).resolve().parent
 
@@ -69,13 +71,13 @@ class LibraryPlugin:
 
     def memory(self, shape: Shape) -> int:
         size = foreign_interface().new("int64_t *")
-        self._call_with_shape(self.library.mcp_memory, shape, size)
+        self._call_with_shape(self.library.mcp_memory, shape, outlined, size)
         return int(size[0])
 
     def create(self, shape: Shape) -> LibraryInstance:
         ffi, library = foreign_interface(), self.library
         created = ffi.new("mcp_instance_t **")
-        self._call_with_shape(library.mcp_create, shape, created)
+        self._call_with_shape(library.mcp_create, shape, arranged, created)
         # The closure keeps the library loaded for as long as the instance lives.
         handle = ffi.gc(created[0], lambda instance: library.mcp_destroy(instance))
         functions = Functions(
@@ -86,12 +88,15 @@ class LibraryPlugin:
         )
         return LibraryInstance(functions, self.variants()[self.choose_variant(shape)], library, handle)
 
-    def _call_with_shape(self, function: Any, shape: Shape, result: Any) -> None:
+    def _call_with_shape(
+        self, function: Any, shape: Shape, prepare: Callable[[Block], Block], result: Any
+    ) -> None:
         ffi = foreign_interface()
         if any(block.codes.shape != (shape.tips, len(block.weights)) for block in shape.blocks):
             raise ValueError("every block needs a code for each tip and each weighted pattern")
         blocks = ffi.new("mcp_block_data_t[]", len(shape.blocks))
-        for data, block in zip(blocks, map(arranged, shape.blocks), strict=True):
+        prepared = list(map(prepare, shape.blocks))  # keeps the arrays alive during the call
+        for data, block in zip(blocks, prepared, strict=True):
             data.states, data.categories, data.pooled = block.states, block.categories, block.pooled
             data.patterns, data.set_count = len(block.weights), len(block.state_sets)
             data.codes = ffi.from_buffer("uint8_t[]", block.codes)
