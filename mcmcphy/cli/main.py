@@ -5,8 +5,10 @@ Command modules import nothing heavy at the top, so that `--help` answers at onc
 
 from __future__ import annotations
 
+import gc
 import io
 import sys
+import warnings
 
 import typer
 
@@ -46,7 +48,12 @@ def _options(
     """Bayesian phylogenetics: an alignment in, a posterior distribution of trees out."""
 
 
+def _plain_warning(message: Warning | str, *_: object, **__: object) -> str:
+    return f"warning: {message}\n"
+
+
 def main() -> None:
+    warnings.formatwarning = _plain_warning
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # a name may not fit the terminal's encoding
     try:
@@ -54,3 +61,5 @@ def main() -> None:
     except (McmcphyError, OSError) as error:
         print(f"error: {error}", file=sys.stderr)
         sys.exit(2 if isinstance(error, InputError) else 1)
+    finally:
+        gc.freeze()  # or the interpreter would sweep all that Numba has loaded on its way out

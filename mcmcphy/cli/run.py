@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import contextlib
-import gc
 import signal
 from collections.abc import Iterator
 from pathlib import Path
@@ -123,5 +122,3 @@ def _one_voice() -> Iterator[None]:
 
         if speaks_for_the_job(error):
             raise
-    finally:
-        gc.freeze()  # or the interpreter would sweep all that Numba has loaded on its way out

@@ -35,6 +35,7 @@ class Outfitter:
         self._nodes: dict[str, list[int]] = defaultdict(list)
         firsts: dict[tuple[str, str], int] = {}
         self._leaders = []
+        self._warned: set[str] = set()
         for rank, own in enumerate(self._resources):
             self._nodes[own.node].append(rank)
             self._leaders.append(firsts.setdefault((own.node, self._backends[rank]), rank))
@@ -64,8 +65,10 @@ class Outfitter:
                 Member.find_backend, [(own, self._wishes.preferred) for own in wanted]
             )
         offers = {rank: offer for rank, offer in enumerate(answers) if offer}
-        for warning in dict.fromkeys(each for offer in offers.values() for each in offer.warnings):
-            self._display.warn(warning)
+        for warning in (each for offer in offers.values() for each in offer.warnings):
+            if warning not in self._warned:
+                self._warned.add(warning)
+                self._display.warn(warning)
         if any(offer.needs_compiling for offer in offers.values()):
             self._display.tell(_COMPILING)
             both = self._wishes.precision == "auto" and precision == "single"

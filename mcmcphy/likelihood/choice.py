@@ -40,6 +40,19 @@ def choose_backend(
     if backend != "auto":
         return _named(backend)
     listings = [listing for listing in list_plugins() if listing.plugin]
+    choice = _kept_verdict(listings, blocks, precision, threads)
+    if any(listing.name == choice.backend and listing.availability.last_resort for listing in listings):
+        # pip hides what a build says, so this is where a user with no compiler learns of it.
+        warnings.warn(
+            f"No faster backend works here, so {choice.backend} will serve. `mcmcphy backends` says why.",
+            stacklevel=1,
+        )
+    return choice
+
+
+def _kept_verdict(
+    listings: list[Listing], blocks: Sequence[Block], precision: Precision, threads: int
+) -> Choice:
     choices = {str(choice): choice for listing in listings for choice in _choices(listing)}
     path = _verdict_path(listings, blocks, precision, threads)
     if _read(path) not in choices:

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import functools
+import sys
 from importlib.metadata import EntryPoint, entry_points
 from typing import NamedTuple
 
@@ -18,6 +20,12 @@ class Listing(NamedTuple):
 
 
 def _entry_points() -> dict[str, EntryPoint]:
+    return _entry_points_on(tuple(sys.path))
+
+
+@functools.lru_cache(maxsize=1)
+def _entry_points_on(path: tuple[str, ...]) -> dict[str, EntryPoint]:
+    """A search reads the metadata of every installed package, so it is repeated only if the path changes."""
     return {entry.name: entry for entry in entry_points(group=GROUP)}
 
 

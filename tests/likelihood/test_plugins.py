@@ -132,6 +132,23 @@ def test_auto_takes_the_faster_of_two(tiny_site, tmp_path, monkeypatch, blocks):
     assert choice.choose_backend(blocks, "double").backend == "tiny"
 
 
+def test_the_user_is_told_when_numba_serves_for_want_of_a_compiler(tmp_path, monkeypatch, capsys):
+    alone = [listing for listing in list_plugins() if listing.name == "numba"]
+    monkeypatch.setattr(choice, "cache_folder", lambda: tmp_path)
+    monkeypatch.setattr(choice, "list_plugins", lambda: alone)
+    options = {
+        "model": "HKY+I+G4",
+        "generations": 10,
+        "runs": 1,
+        "workers": 1,
+        "report": False,
+        "quiet": True,
+    }
+    for name, backend, times in (("first", "auto", 1), ("later", "auto", 1), ("named", "numba", 0)):
+        mcmcphy.run(EXAMPLE, output=tmp_path / name, backend=backend, precision="double", **options)
+        assert capsys.readouterr().err.count("so numba will serve") == times
+
+
 @pytest.mark.parametrize(
     ("backend", "error", "message"),
     [
