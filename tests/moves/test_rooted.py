@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 
 from mcmcphy.model.spec import Prior
+from mcmcphy.moves.learning import Training
 from mcmcphy.moves.mixtures import TIME_MIXTURES
 from mcmcphy.moves.registry import registry
 from mcmcphy.tree.convert import to_phylogeny
@@ -44,7 +45,11 @@ def prior_run(name, taxa, dated, options):
     else:
         analysis = rooted.time_analysis(rows, "birth-death", priors, root_age=rooted.ROOT)
     settings = {"prior_only": True, "adapt": False, "sample_every": 41}
-    return analysis, harness.new_run(analysis, mixture(name, options), guide_trees(taxa), **settings)
+    run, trees = harness.new_run(analysis, mixture(name, options), guide_trees(taxa), **settings), guide_trees(taxa)
+    for slot in harness.slots_of(run, name) if registry()[name].learn else ():
+        rows = (np.array([getattr(tree, field) for tree in trees]) for field in ("parent", "length"))
+        registry()[name].learn(run.slots[slot].options, Training(*rows, np.zeros((len(trees), 0))))
+    return analysis, run
 
 
 @each_move
