@@ -26,7 +26,7 @@ FREE = {
 # Steps that are wide, so that an error in a Jacobian shows soon; and radii and regions that are too small.
 WIDE = {"subtree_slide": "step=0.2", "node_walk": "step=0.8", "root_age": "step=1", "tree_scale": "step=0.4"}
 WIDE |= {"rate_age": "step=0.3", "pmgfnpr": "radius=2", "pmgss": "radius=2"}
-SMALL = WIDE | {"time_jump": "step=4"}
+SMALL = WIDE | {"time_jump": "step=4,deepen=0.6"}
 
 guide_trees = functools.cache(rooted.lopsided_trees)
 
@@ -45,7 +45,10 @@ def prior_run(name, taxa, dated, options):
     else:
         analysis = rooted.time_analysis(rows, "birth-death", priors, root_age=rooted.ROOT)
     settings = {"prior_only": True, "adapt": False, "sample_every": 41}
-    run, trees = harness.new_run(analysis, mixture(name, options), guide_trees(taxa), **settings), guide_trees(taxa)
+    run, trees = (
+        harness.new_run(analysis, mixture(name, options), guide_trees(taxa), **settings),
+        guide_trees(taxa),
+    )
     for slot in harness.slots_of(run, name) if registry()[name].learn else ():
         rows = (np.array([getattr(tree, field) for tree in trees]) for field in ("parent", "length"))
         registry()[name].learn(run.slots[slot].options, Training(*rows, np.zeros((len(trees), 0))))
@@ -61,6 +64,13 @@ def test_it_samples_the_prior(name, dated, taxa, options):
     counts = run.statistics()
     moved = counts.topology_changes if registry()[name].kind == "topology" else counts.accepted
     assert moved[0, harness.slots_of(run, name)].sum() > 200
+
+
+@pytest.mark.parametrize("taxa", [5, 12])
+def test_the_lopsided_guide_makes_the_jump_shift_ages(taxa):
+    _, run = prior_run("time_jump", taxa, False, WIDE)
+    (slot,) = harness.slots_of(run, "time_jump")
+    assert (np.abs(run.slots[slot].options.shifts.size) > 0.1).sum() >= 3
 
 
 @functools.cache

@@ -1,6 +1,6 @@
 """The learned jump on a time tree: redraw how one clade divides, down to clades that the tree has already.
 
-Those keep their subtrees. The nodes around the region shift their ages as far as the run has learned that they
+Those are usually kept whole. The nodes around the region shift their ages as far as the run has learned that they
 should. The top node keeps the place of its own branch in that branch's distribution. Each new node draws the
 length of one branch that ties it to a node already placed.
 
@@ -12,6 +12,8 @@ from __future__ import annotations
 import math
 
 from mcmcphy.jit.compile import compiled
+from mcmcphy.jit.random import uniform
+from mcmcphy.jit.struct import Struct
 from mcmcphy.model.clock_prior import fixed_root_age
 from mcmcphy.model.spec import Analysis
 from mcmcphy.model.state import Model
@@ -41,8 +43,13 @@ _CHILD, _NODE, _WAITING = range(3)
 _DRAW, _REWIRE = 60.0, 400.0  # nominal nanoseconds for each node
 
 
+class Jump(Struct):
+    deepen: float  # the chance of redrawing a clade that the tree has already
+    shifts: Shifts
+
+
 @compiled
-def _draw_clades(state: State, top: int) -> tuple[int, float]:
+def _draw_clades(state: State, top: int, deepen: float) -> tuple[int, float]:
     """The number of nodes in the new region, or 0 if there is none, and the log chance of their subsplits."""
     tree, guide, keys = state.tree, state.guide, state.keys[0]
     keys[0] = tree.split[top]
@@ -52,16 +59,18 @@ def _draw_clades(state: State, top: int) -> tuple[int, float]:
         if known == NONE or count > state.step:
             return 0, 0.0
         subsplit = draw_subsplit(guide, state.random, known)
+        if done == 0 and guide.subsplits.keys[subsplit] == subsplit_beyond(tree, tree.down[top]):
+            return 0, 0.0
         log_chance += guide.log_chance[subsplit]
         for side, key in enumerate((guide.child[subsplit], guide.child[subsplit] ^ keys[done])):
             child = edge_with_split(tree, key)
-            if child == NONE:
+            if child == NONE or (not is_taxon(tree, child) and uniform(state.random) < deepen):
                 keys[count], child = key, -count
                 count += 1
             state.arcs[_CHILD, 2 * done + side] = child
         done += 1
         state.effort += _DRAW
-    return (count if count > 1 else 0), log_chance
+    return count, log_chance
 
 
 @compiled
@@ -176,17 +185,17 @@ def _place_new_nodes(state: State, count: int) -> float:
 
 
 @compiled(by_address=True)
-def time_jump(state: State, shifts: Shifts) -> float:
+def time_jump(state: State, jump: Jump) -> float:
     tree, guide, top = state.tree, state.guide, state.focus >> 1
     if is_taxon(tree, top):
         return VOID
-    count, log_forward = _draw_clades(state, top)
+    count, log_forward = _draw_clades(state, top, jump.deepen)
     log_ratio = _log_return(state, top, count) - log_forward if count else VOID
     if log_ratio == VOID:
         return VOID
     old_cause, old_fit, length = _rarest_clade(state, count), fit_for(guide, tree, top), tree.length[top]
     _rewire(state, count)
-    log_ratio += _shift_around(state, shifts, count, old_cause)
+    log_ratio += _shift_around(state, jump.shifts, count, old_cause)
     age = tree.age[top]
     if top != tree.anchor:
         length, log_jacobian = carry_length(guide, old_fit, fit_for(guide, tree, top), length)
@@ -198,7 +207,7 @@ def time_jump(state: State, shifts: Shifts) -> float:
 
 def _variants(analysis: Analysis, _model: Model) -> list[Variant]:
     assert analysis.clock
-    return [Variant("", no_shifts(fixed_root_age(analysis.clock) is not None))]
+    return [Variant("", Jump(shifts=no_shifts(fixed_root_age(analysis.clock) is not None)))]
 
 
 MOVES = (
@@ -207,11 +216,12 @@ MOVES = (
         time_jump,
         "topology",
         Focus.EDGE,
-        Shifts,
+        Jump,
+        {"deepen": 0.25},
         trees="time",
         tuning=Tuning(start=12.0, acceptance=0.15, least=4.0, most=40.0),  # the most nodes in the region
         learns=True,
         variants=_variants,
-        learn=learn_shifts,
+        learn=lambda jump, states: learn_shifts(jump.shifts, states),
     ),
 )
