@@ -28,24 +28,30 @@ BEAST_DATA = ("DS3", "fluA_dated")
 MRBAYES_GENERATIONS, BEAST_SECONDS, SECONDS = 100_000, 16, 2
 
 
+def run_mrbayes(data, stem, generations, options):
+    (data.parent / "driver.nex").write_text(
+        f"#NEXUS\nbegin mrbayes;\nset autoclose=yes nowarn=yes seed={options.seed} swapseed={options.seed};\n"
+        "set usebeagle=yes beagledevice=cpu beagleprecision=double beaglesse=yes beaglescaling=dynamic;\n"
+        f"execute {data.name};\nmcmc nruns={options.runs} nchains=1 ngen={generations} "
+        f"samplefreq={max(1, generations // 1000)} file={stem};\nend;\n"
+    )
+    subprocess.run(
+        ["mb", "driver.nex"], cwd=data.parent, stdin=subprocess.DEVNULL, capture_output=True, check=True
+    )
+    (data.parent / f"{stem}.done").touch()
+
+
 def with_mrbayes(case, folder, options):
     folder.mkdir(parents=True, exist_ok=True)
     data, generations = folder / f"{case}.nex", round(MRBAYES_GENERATIONS * options.scale)
     data.write_text(f"{(ALIGNMENTS / 'primates.nex').read_text()}\nbegin mrbayes;\n{BLOCKS[case]}\nend;\n")
-    (folder / "driver.nex").write_text(
-        f"#NEXUS\nbegin mrbayes;\nset autoclose=yes nowarn=yes seed={options.seed} swapseed={options.seed};\n"
-        "set usebeagle=yes beagledevice=cpu beagleprecision=double beaglesse=yes beaglescaling=dynamic;\n"
-        f"execute {data.name};\nmcmc nruns={options.runs} nchains=1 ngen={generations} "
-        f"samplefreq={max(1, generations // 1000)} file={case};\nend;\n"
-    )
-    subprocess.run(
-        ["mb", "driver.nex"], cwd=folder, stdin=subprocess.DEVNULL, capture_output=True, check=True
-    )
+    stem = f"{case}_seed{options.seed}_{options.runs}x{generations}"
+    if not (folder / f"{stem}.done").exists():
+        run_mrbayes(data, stem, generations, options)
     analysis = read_analysis(data).analysis
-    theirs = [read_run(folder / f"{case}.run{run + 1}.t", analysis, 0) for run in range(options.runs)]
-    for run in theirs:
-        if "theta" in run.columns:
-            run.columns["popsize"] = 2 * run.columns["theta"]  # its individuals are diploid
+    theirs = [read_run(folder / f"{stem}.run{run + 1}.t", analysis, 0) for run in range(options.runs)]
+    for run in theirs if case == "coalescent" else ():
+        run.columns["popsize"] = 2 * run.columns["popsize"]  # from diploid individuals to gene copies
     ours = run_mcmcphy(analysis, options, SECONDS * options.scale / 2)
     return agree(f"primates, {case}", "MrBayes", theirs, ours)
 
@@ -62,7 +68,7 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("cases", nargs="*", default=cases, help=", ".join(cases))
     parser.add_argument("--scale", type=float, default=1, help="multiplies the length of every run")
-    parser.add_argument("--keep", type=Path, help="a folder for the peers' runs; BEAST's are used again")
+    parser.add_argument("--keep", type=Path, help="a folder for the peers' runs, which are used again")
     add_common_options(parser, runs=8)
     options = parser.parse_args()
     if options.quick:

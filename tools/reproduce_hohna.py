@@ -1,6 +1,6 @@
 """Höhna and Drummond's (2012) comparison of the operators and mixtures for time trees.
 
-    python tools/reproduce_hohna.py                   four data sets: about 8 CPU-minutes (needs ../shared)
+    python tools/reproduce_hohna.py                   DS2 alone: at most 8 CPU-minutes (needs ../shared)
     python tools/reproduce_hohna.py DS1 DS2 DS3 DS4 DS5 DS7 DS9 DS10 DS11 --runs 100 --limit 60 --golden 60
 
 Each run is one unheated chain from a random tree, sampled every 100 generations with no burn-in. It stops
@@ -111,8 +111,8 @@ def print_table(mixtures, times, options):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
-    parser.add_argument("data", nargs="*", default=["DS1", "DS2", "DS3", "DS4"])
-    parser.add_argument("--limit", type=float, default=2, help="the most seconds of a run")
+    parser.add_argument("data", nargs="*", default=["DS2"])
+    parser.add_argument("--limit", type=float, default=6, help="the most seconds of a run")
     parser.add_argument("--golden", type=float, default=3, help="the seconds of each golden run")
     add_common_options(parser, runs=5)
     options = parser.parse_args()

@@ -129,7 +129,7 @@ def test_its_caches_stay_true_and_change_nothing(name):
     chain = full.chains[0]
     for _ in range(10):
         for run in (full, lean):
-            run.advance(run.generation + 997)
+            run.advance(run.generation + 1997)
         tree, ages = to_phylogeny(chain.tree), chain.tree.age
         naive = unrooted.log_likelihoods(rows, tree.parent, tree.length[None] * chain.model.values[0])[0]
         assert chain.log_likelihood == pytest.approx(naive, abs=1e-8)
