@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -40,8 +41,8 @@ class Table(NamedTuple):
 class Findings:
     """What the text, the JSON and the report are all made from."""
 
-    def __init__(self, kept: Kept, source: str, reference: Reference | None = None) -> None:
-        self.kept, self.verdict = kept, judge_kept(kept, source)
+    def __init__(self, kept: Kept, sources: Sequence[Path], reference: Reference | None = None) -> None:
+        self.kept, self.verdict = kept, judge_kept(kept, sources)
         self.topologies = Topologies(kept)
         self.consensus = TreeMaker(kept).make(consensus_splits(kept, usual_threshold(kept.posterior)))
         self.islands = find_islands(kept, self.topologies)

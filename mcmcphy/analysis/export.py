@@ -9,16 +9,22 @@ from pathlib import Path
 from mcmcphy.analysis.files import MARK, refuse_others_files, with_ending, write_whole
 from mcmcphy.formats.newick import translate_command
 from mcmcphy.formats.tree_rows import numbered_trees
+from mcmcphy.store.guard import refuse_inputs
 from mcmcphy.store.records import Posterior, Samples
 
 
 def export_mrbayes(
-    posterior: Posterior, prefix: str | Path, burnin: Sequence[int] | None = None, force: bool = False
+    posterior: Posterior,
+    prefix: str | Path,
+    burnin: Sequence[int] | None = None,
+    force: bool = False,
+    inputs: Sequence[Path] = (),
 ) -> list[Path]:
     pairs = [
         [with_ending(Path(prefix), f"run{number + 1}.{kind}") for kind in "tp"]
         for number in range(len(posterior.runs))
     ]
+    refuse_inputs((path for pair in pairs for path in pair), inputs)
     for pair in [] if force else pairs:
         refuse_others_files(*pair)
     # MrBayes pools only files that have the same stamp.

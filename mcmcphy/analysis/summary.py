@@ -21,6 +21,7 @@ from mcmcphy.errors import InputError
 from mcmcphy.formats.newick import translate_command
 from mcmcphy.formats.tree_rows import numbered_topologies
 from mcmcphy.jit.arrays import Longs
+from mcmcphy.store.guard import refuse_inputs
 from mcmcphy.store.records import Posterior
 
 _TREES = ("con", "allcompat", "map", "mcc", "ccd")
@@ -37,11 +38,13 @@ def write_consensus(posterior: Posterior, path: str | Path) -> None:
 class Summary:
     """What `summarize` returns. `str()` of it is the text that the command prints."""
 
-    def __init__(self, kept: Kept, source: str, threshold: float | None, outgroup: Sequence[int]) -> None:
+    def __init__(
+        self, kept: Kept, sources: Sequence[Path], threshold: float | None, outgroup: Sequence[int]
+    ) -> None:
         self._kept, self._maker = kept, TreeMaker(kept, outgroup)
         self._threshold = usual_threshold(kept.posterior) if threshold is None else threshold
         self._consensus = self._maker.make(consensus_splits(kept, self._threshold))
-        self._verdict = judge_kept(kept, source)
+        self._sources, self._verdict = sources, judge_kept(kept, sources)
         self._topologies = Topologies(kept)
 
     @property
@@ -84,6 +87,7 @@ class Summary:
             "parameters.tsv": [tab_separated([ParameterRow._fields, *self._verdict.parameters])],
         }
         paths = {ending: with_ending(Path(prefix), ending) for ending in contents}
+        refuse_inputs(paths.values(), self._sources)
         if not force:
             refuse_others_files(*paths.values())
             for ending in (*(f"{name}.tre" for name in _TREES), "trprobs"):
@@ -95,18 +99,22 @@ class Summary:
         sets = ", ".join(f"{percent}%: {size:,}" for percent, size in self._credible_sets().items())
         rows = [row.cells() for row in self._verdict.parameters]
         resolved = len(tree.support) - len(kept.taxa) - 1 - (tree.rooted and not kept.rooted)
-        kind = f"{self._threshold:.0%}" if self._threshold else "all-compatible"
+        kind = f"{100 * self._threshold:g}%" if self._threshold else "all-compatible"
         lines = [
             kept.describe(),
             f"{len(topologies.count):,} topologies; the most frequent has {topologies.probability[0]:.3g}. "
-            f"Credible sets: {sets}.",
+            f"Credible sets: {sets}."
+            if len(topologies.count) > 1
+            else "All have the same topology.",
             f"The {kind} consensus has {resolved} of {kept.index.ids.shape[1]} inner branches.",
         ]
         if topologies.clade_thinning > 1:
             lines.append(f"With so many clades, CCD and CCP use one tree in {topologies.clade_thinning}.")
         if tree.splits_outgroup:
             lines.append("The outgroup is no clade in it, so it is rooted on the smallest that holds it.")
-        return printable("\n".join([*lines, "", *aligned(HEADER, rows), "", *self._verdict.lines()]))
+        if rows:
+            lines += ["", *aligned(HEADER, rows)]
+        return printable("\n".join([*lines, "", *self._verdict.lines()]))
 
     def _credible_sets(self) -> dict[str, int]:
         return {str(percent): self._topologies.credible_size(percent / 100) for percent in _CREDIBLE_PERCENTS}

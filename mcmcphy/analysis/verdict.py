@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import shlex
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -75,10 +76,10 @@ class Verdict:
 
 def judge(posterior: Posterior, source: str | Path = "") -> Verdict:
     """`source` is the file that the samples came from, for the command that continues them."""
-    return judge_kept(Kept(posterior), source)
+    return judge_kept(Kept(posterior), [Path(source)] if source else [])
 
 
-def judge_kept(kept: Kept, source: str | Path = "") -> Verdict:
+def judge_kept(kept: Kept, sources: Sequence[Path] = ()) -> Verdict:
     splits, parameters = tabulate_splits(kept), tabulate_parameters(kept)
     generations = min(int(kept.generation[run.stop - 1]) for run in kept.runs)
     settled = max((run.statistics.settled for run in kept.posterior.runs if run.statistics), default=0)
@@ -97,7 +98,7 @@ def judge_kept(kept: Kept, source: str | Path = "") -> Verdict:
 
     converged = all(check.passed for check in checks)
     needed = _forecast(kept, generations, growth)
-    command = _COPIES_REMEDY if copies else _next_command(kept.posterior, str(source), needed)
+    command = _COPIES_REMEDY if copies else _next_command(kept.posterior, sources, needed)
     return Verdict(
         converged=converged,
         safe_to_stop=growth <= 1,
@@ -195,11 +196,11 @@ def _notes(kept: Kept, splits: SplitTable, enough: bool) -> list[str]:
     return notes
 
 
-def _next_command(posterior: Posterior, source: str, needed: int) -> str:
+def _next_command(posterior: Posterior, sources: Sequence[Path], needed: int) -> str:
     program = posterior.settings.get("program")
     if program == "MrBayes":
         return f"in MrBayes, with the same data and model: mcmc append=yes ngen={needed};"
     if program:
         return f"run {program} again with a chain length of {needed}"
-    path = f"./{source}" if source.startswith("-") else source or "RUN.h5"
-    return f"mcmcphy resume {shlex.quote(path)} --generations {needed}"
+    paths = [f"./{path}" if path.startswith("-") else path for path in map(str, sources)] or ["RUN.h5"]
+    return "; ".join(f"mcmcphy resume {shlex.quote(path)} --generations {needed}" for path in paths)

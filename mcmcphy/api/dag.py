@@ -29,7 +29,7 @@ from mcmcphy.tree.phylogeny import taxon_keys
 class Dag:
     """A subsplit DAG: a set of topologies, often a vast one, with a probability for each.
 
-    Make one with `build`, `search` or `load`. It never changes. Trees go in and come out as Newick text.
+    Make one with `build`, `search`, `learned` or `load`. It never changes. Trees are Newick text.
     """
 
     def __init__(self, _record: DagRecord) -> None:
@@ -74,6 +74,13 @@ class Dag:
 
         plan = Plan(method, iterations, max_time, threshold, start_tree, starts, chains, backend, seed)
         return cls(search(alignment, model_options, plan, plan.limits()))
+
+    @classmethod
+    def learned(cls, run_file: FilePath) -> Dag:
+        """What the proposals of a run have learned by its last checkpoint, averaged over its runs."""
+        from mcmcphy.api.dag_learned import learned_dag
+
+        return cls(learned_dag(run_file))
 
     @classmethod
     def load(cls, path: FilePath) -> Dag:

@@ -64,7 +64,7 @@ def search(alignment: FilePath, options: ModelOptions, plan: Plan, limits: Limit
     if min(limits.iterations, limits.seconds, limits.threshold) == math.inf:
         limits.iterations = GENERATIONS_A_TAXON * len(analysis.taxa) if plan.method == "mcmc" else NNIS
     seed = secrets.randbits(31) if plan.seed is None else plan.seed
-    with limits.not_counting_compilation():
+    with limits.watching_compiler():
         record = (_by_mcmc if plan.method == "mcmc" else _by_pruning)(request, plan, seed, limits)
     models = ", ".join(dict.fromkeys(partition.model for partition in analysis.partitions))
     details = {"sources": [os.fspath(alignment)], "model": models, "seed": seed}

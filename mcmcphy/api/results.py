@@ -17,6 +17,7 @@ from mcmcphy.formats.names import TaxonIndex, did_you_mean
 from mcmcphy.formats.newick import to_newick
 from mcmcphy.formats.text import excerpt
 from mcmcphy.jit.arrays import Floats
+from mcmcphy.store.guard import refuse_inputs
 from mcmcphy.store.records import Posterior, Samples
 from mcmcphy.tree.phylogeny import Phylogeny
 
@@ -96,7 +97,7 @@ def summarize(
 
     result = as_result(files, history=False)
     taxa = _find_taxa([outgroup] if isinstance(outgroup, str) else outgroup, result.taxa)
-    return Summary(Kept(result._posterior, burnin), str(result.files[0]), threshold, taxa)
+    return Summary(Kept(result._posterior, burnin), result.files, threshold, taxa)
 
 
 def diagnose(
@@ -115,7 +116,7 @@ def diagnose(
         truth = reference_from_run(Kept(_load([reference], history=False)._posterior), kept, reference)
     elif reference is not None:
         truth = read_reference(reference, kept)
-    return Diagnosis(Findings(kept, str(result.files[0]), truth))
+    return Diagnosis(Findings(kept, result.files, truth))
 
 
 def report(
@@ -132,12 +133,12 @@ def report(
     if figures not in (None, "svg", "pdf"):
         raise InputError(f"figures cannot be saved as {excerpt(str(figures))}", "Choose svg or pdf.")
     result = as_result(files, history=True)
-    path = with_ending(result._prefix, "html") if output is None else Path(output)
-    if path.exists() and any(path.samefile(file) for file in result.files if file.exists()):
-        raise InputError("the report would replace its own samples", "Choose another name with -o.", path)
+    is_unnamed = output is None or _is_folder(output)
+    path = with_ending(prefix_of(result, output), "html") if is_unnamed else prefix_of(result, output)
+    refuse_inputs([path], result.files)
     if not force:
         refuse_others_files(path)
-    write_page(Findings(Kept(result._posterior, burnin), str(result.files[0])), path, figures)
+    write_page(Findings(Kept(result._posterior, burnin), result.files), path, figures)
     return path
 
 
@@ -162,15 +163,18 @@ def export(
         result._posterior, columns=tuple(renamed.get(c, c) for c in result._posterior.columns)
     )
     burnin = Kept(result._posterior).burnin if drop_burnin else None
-    return export_mrbayes(posterior, prefix_of(result, output), burnin, force)
+    return export_mrbayes(posterior, prefix_of(result, output), burnin, force, result.files)
 
 
 def prefix_of(result: Result, output: FilePath | None) -> Path:
     """A folder as the output takes the usual names."""
     if output is None:
         return result._prefix
-    is_folder = Path(output).is_dir() or str(output).endswith("/")
-    return Path(output, result._prefix.name) if is_folder else Path(output)
+    return Path(output, result._prefix.name) if _is_folder(output) else Path(output)
+
+
+def _is_folder(output: FilePath) -> bool:
+    return Path(output).is_dir() or str(output).endswith("/")
 
 
 def as_result(files: Sequence[FilePath | Result], history: bool) -> Result:

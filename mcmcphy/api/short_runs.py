@@ -57,7 +57,7 @@ class ShortRuns:
         problem, hardware, settings = self._problem, self._hardware, self._problem.settings
         fitting = _MOST_BYTES // (settings.chains * problem.memory(hardware))
         self._runs = [Run(problem, hardware, 0, range(settings.chains), Alone())]
-        deadline = math.inf if settings.runs else 0.75 * limits.elapsed() + 0.25 * limits.seconds
+        deadline = math.inf if settings.runs else limits.elapsed() + 0.25 * limits.seconds_left()
         for index in range(1, settings.runs or min(_RUNS, fitting)):
             if limits.is_late() or limits.elapsed() > deadline:
                 break
@@ -78,7 +78,7 @@ class ShortRuns:
                 visited.append(follower.follow(run.drain(), generation))
             yield Stretch(generation, *map(np.concatenate, zip(*visited, strict=True)))
             now = limits.elapsed()
-            allowed = min(_LONGEST_STRETCH, limits.seconds - now)
+            allowed = min(_LONGEST_STRETCH, limits.seconds_left())
             affordable = max(_FIRST_STRETCH, length * allowed / max(now - began, 1e-6))
 
     def grow(self, outgroup: int, limits: Limits) -> DagRecord:

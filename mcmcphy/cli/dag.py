@@ -1,9 +1,10 @@
-"""`dag build`, `dag search`, `dag coverage`, `dag show` and `dag export`."""
+"""`dag build`, `dag search`, `dag learned`, `dag coverage`, `dag show` and `dag export`."""
 
 from __future__ import annotations
 
 import json
 import sys
+import time
 import warnings
 from collections.abc import Mapping
 from decimal import Decimal
@@ -21,6 +22,7 @@ if TYPE_CHECKING:
 app = typer.Typer(no_args_is_help=True, rich_markup_mode=None, help="Build, search and use subsplit DAGs.")
 
 MOST_LISTED = 1_000_000
+_COMPILING = "Compiling the search for this machine, which takes up to a minute. Later ones start at once."
 
 DagFile = Annotated[Path, typer.Argument(metavar="DAG.h5")]
 Output = Annotated[Path, typer.Option("--output", "-o", metavar="DAG.h5", help="Where to write the DAG.")]
@@ -59,7 +61,7 @@ def build(
     from mcmcphy.api.dag import Dag
     from mcmcphy.dag.file import check_target
 
-    check_target(output, force)
+    check_target(output, force, trees)
     dag = Dag.build(
         *trees, edges=cast(Any, edges), outgroup=outgroup, all_rootings=all_rootings, burnin=burnin
     )
@@ -96,19 +98,36 @@ def search(
     as_json: Json = False,
 ) -> None:
     """Grow a DAG from an alignment."""
+    started = time.perf_counter()
     from mcmcphy.api.dag import Dag
     from mcmcphy.api.dag_search import Plan, search
     from mcmcphy.dag.file import check_target
     from mcmcphy.job.signals import Signals
 
     plan = Plan(method, iterations, max_time, threshold, start_tree, starts, chains, backend, seed)
-    check_target(output, force)
+    named = (alignment, start_tree, *model_options.values())
+    check_target(output, force, [each for each in named if isinstance(each, str | Path)])
     limits, signals = plan.limits(), Signals()
+    limits.count_from(started)
+    limits.on_compiling = lambda: print(_COMPILING, file=sys.stderr)
     limits.is_interrupted = lambda: bool(signals.received)
     with signals.noted():
         _save(Dag(search(alignment, model_options, plan, limits)), output, force, as_json)
     if signals.received:
         raise typer.Exit(128 + signals.received)
+
+
+@app.command()
+def learned(
+    file: Annotated[Path, typer.Argument(metavar="RUN.h5")],
+    output: Output,
+    force: Force = False,
+    as_json: Json = False,
+) -> None:
+    """Make a DAG from what a run's proposals have learned."""
+    from mcmcphy.api.dag import Dag
+
+    _save(Dag.learned(file), output, force, as_json)
 
 
 @app.command()
@@ -135,7 +154,7 @@ def coverage(
     if plot and plot.suffix.lower() not in drawing.PLOT_FORMATS:
         raise InputError("a plot cannot be saved under this name", "End it in .png, .svg or .pdf.", plot)
     for path in filter(None, (table, plot)):
-        check_target(path, force)
+        check_target(path, force, [file, reference])
     result = Dag.load(file).coverage(reference, burnin=burnin)
     if (table or plot) and not result.curve:
         fix = "Curves need `dag search`, or `dag build --edges compatible` with one rooting of each tree."
@@ -192,6 +211,8 @@ def _save(dag: Dag, output: Path, force: bool, as_json: bool) -> None:
 
 
 def _print(facts: Mapping[str, Any], as_json: bool) -> None:
+    from mcmcphy.analysis.plain import printable
+
     if as_json:
         sys.set_int_max_str_digits(0)  # a count of topologies may have thousands
         print(json.dumps(facts))
@@ -199,7 +220,7 @@ def _print(facts: Mapping[str, Any], as_json: bool) -> None:
     width = max(map(len, facts))
     for name, value in facts.items():
         if value is not None:
-            print(f"{name.replace('_', ' '):<{width}}  {_text(value)}")
+            print(f"{name.replace('_', ' '):<{width}}  {printable(_text(value))}")
 
 
 def _text(value: Any) -> str:

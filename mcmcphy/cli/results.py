@@ -89,8 +89,8 @@ def diagnose(
 def report(
     files: Files,
     output: Annotated[
-        Path | None,
-        typer.Option("--output", "-o", metavar="PAGE", help="Where to write. [default: RUN.html]"),
+        str | None,
+        typer.Option("--output", "-o", metavar="PAGE", help="A file or folder. [default: RUN.html]"),
     ] = None,
     burnin: Burnin = None,
     figures: Annotated[

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
@@ -17,6 +17,10 @@ from mcmcphy.dag.rootings import EVERY_ROOTING, ROOTED
 from mcmcphy.dag.topologies import option_chances, uniform_probabilities
 from mcmcphy.errors import InputError
 from mcmcphy.formats.text import FilePath
+from mcmcphy.tree.phylogeny import taxon_keys
+
+# For each clade, the weight of each way to divide it, under the lesser key of the two parts.
+Divisions = Mapping[int, Mapping[int, float]]
 
 
 def _rule(files: Sequence[TreeRows], outgroup: str | None, all_rootings: bool) -> int:
@@ -61,6 +65,40 @@ def with_compatible_edges(graph: Graph) -> Graph:
     with np.errstate(invalid="ignore"):
         length = np.bincount(graph.node, chances * graph.length) / weight
     return graph_of_clades(graph.tips, graph.rule, Nodes(graph.keys, graph.size), weight, length)
+
+
+def _clade_sizes(divisions: Divisions, root: int, taxa: list[int]) -> dict[int, float]:
+    """Of the clades below a root; inf for one that cannot be divided all the way down to taxa."""
+    sizes, waiting = dict.fromkeys(taxa, 1.0), [root]
+    while waiting:
+        clade = waiting[-1]
+        pairs = [(part, part ^ clade) for part in divisions.get(clade, ())]
+        if unknown := [part for pair in pairs for part in pair if part not in sizes]:
+            waiting += unknown
+        else:
+            sizes[waiting.pop()] = min((sizes[one] + sizes[other] for one, other in pairs), default=np.inf)
+    return sizes
+
+
+def graph_of_divisions(tips: int, rule: int, divisions: Divisions) -> Graph | None:
+    """The conditional clade distribution of the whole trees that they make; None if they make none."""
+    taxa = taxon_keys(tips).tolist()
+    root = int(np.bitwise_xor.reduce(taxa))
+    if rule != ROOTED:
+        divisions = {**divisions, root: {min(taxa[rule], root ^ taxa[rule]): 1.0}}
+    sizes = _clade_sizes(divisions, root, taxa)
+    if sizes[root] != tips:
+        return None
+    keys, weights, clades, seen = [(key, 0) for key in taxa], [1.0] * tips, [root], set(taxa)
+    for clade in clades:
+        for part, weight in divisions[clade].items():
+            if sizes[part] + sizes[part ^ clade] < np.inf:
+                keys.append((part, part ^ clade))
+                weights.append(weight)
+                clades += [each for each in keys[-1] if each not in seen]
+                seen.update(keys[-1])
+    nodes = Nodes(np.array(keys), np.array([sizes[one ^ other] for one, other in keys], np.int32))
+    return graph_of_clades(tips, rule, nodes, np.array(weights), np.full(len(keys), np.nan))
 
 
 def with_interchange(graph: Graph, parent: Node, child: Node, raised: int) -> Graph:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import json
 import os
 import tempfile
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -17,6 +18,7 @@ from mcmcphy.errors import InputError
 from mcmcphy.formats.text import FilePath
 from mcmcphy.jit.arrays import Floats, Ints, Longs
 from mcmcphy.store.atomic import replacing
+from mcmcphy.store.guard import refuse_inputs
 
 _FORMAT, _VERSION = "mcmcphy subsplit DAG", 1
 _REMAKE = "Make one with `mcmcphy dag build` or `mcmcphy dag search`."
@@ -38,8 +40,9 @@ class DagRecord:
     details: dict[str, Any] = field(default_factory=dict)  # how it was made
 
 
-def check_target(path: FilePath, force: bool) -> None:
+def check_target(path: FilePath, force: bool, inputs: Iterable[FilePath] = ()) -> None:
     """Refuse a place for output before the work is done, not after. Missing folders are made."""
+    refuse_inputs([path], inputs)
     if Path(path).is_dir():
         raise InputError("this is a folder", "Give the name of a file to write.", path)
     if Path(path).exists() and not force:
@@ -53,7 +56,7 @@ def check_target(path: FilePath, force: bool) -> None:
 
 def write_dag(record: DagRecord, path: FilePath, force: bool) -> None:
     """The file appears whole, or not at all."""
-    check_target(path, force)
+    check_target(path, force, record.details.get("sources", ()))
     arrays = {f"graph/{name}": getattr(record.graph, name) for name in ARRAYS}
     if record.growth:
         arrays |= {f"growth/{name}": array for name, array in record.growth._asdict().items()}

@@ -84,6 +84,9 @@ def _rows_of(found: TreeFile, path: FilePath | None, burnin: float) -> TreeRows:
         fix = "Give fully resolved trees, not a consensus."
         raise InputError(f"tree {is_binary.argmin() + 1} is not binary", fix, path)
     weights = np.array([1.0 if weight is None else weight for weight in found.weights])
+    if burnin and len(set(weights.tolist())) > 1:  # its first trees are the most probable, not the earliest
+        warnings.warn(f"{path or 'the text'} has weighted trees, so none is dropped as burn-in", stacklevel=1)
+        burnin = 0.0
     rooted, kept = bool(has_root.all()) and False not in found.rooted, slice(int(burnin * len(parent)), None)
     return TreeRows(found.taxa, rooted, parent[kept], length[kept], weights[kept])
 

@@ -47,9 +47,10 @@ def test_the_history_passes_through_every_sample(run_file):
         assert len(set(key)) > 3 and (current == kept.index.topologies()[rows]).all()
 
 
-def test_the_report_has_the_sampler_and_the_methods(run_file):
-    assert command("report", run_file) == f"{run_file.with_suffix('.html')}\n"
-    page = run_file.with_suffix(".html").read_text(encoding="utf-8")
+def test_the_report_has_the_sampler_and_the_methods(run_file, tmp_path):
+    path = tmp_path / "new" / "a run.html"
+    assert command("report", run_file, "-o", f"{path.parent}/") == f"{path}\n"
+    page = path.read_text(encoding="utf-8")
     for text in ("ladder-figure", "C-V efficiency", "JC for 600", "gamma-Dirichlet", "seed 1,", "Lakner"):
         assert text in page
 
@@ -58,3 +59,26 @@ def test_a_run_as_its_own_reference_and_its_own_copy(run_file):
     compared = mcmcphy.diagnose(run_file, reference=run_file, burnin=0.25).as_dict()
     assert all(0 < run["largest_deviation"] < 1 for run in compared["reference"])
     assert "same samples" in mcmcphy.summarize(run_file, run_file, burnin=0).as_dict()["headline"]
+
+
+def test_no_output_replaces_its_input(run_file, tmp_path):
+    trees = mcmcphy.export(run_file, output=tmp_path / "x")[0]
+    whole = trees.read_bytes()
+    (named_like_a_summary := tmp_path / "x.map.tre").write_bytes(whole)
+    for write in (
+        lambda: mcmcphy.export(trees, output=tmp_path / "x", drop_burnin=True, force=True),
+        lambda: mcmcphy.report(trees, output=trees, force=True),
+        lambda: mcmcphy.summarize(named_like_a_summary).write(tmp_path / "x", force=True),
+    ):
+        with pytest.raises(mcmcphy.InputError, match="one of the inputs"):
+            write()
+    assert trees.read_bytes() == named_like_a_summary.read_bytes() == whole
+
+
+def test_the_next_command_continues_every_pooled_file(run_file, tmp_path):
+    options = {"seed": 2, "generations": 2000, "workers": 1, "report": False, "quiet": True}
+    other = mcmcphy.run(ROOT / "runs" / "example.fasta", model="JC", output=tmp_path / "other", **options)
+    summary = mcmcphy.summarize(run_file, other, threshold=0.955)
+    commands = summary.as_dict()["next_command"].split("; ")
+    assert [shlex.split(each)[2] for each in commands] == [str(run_file), str(other.files[0])]
+    assert "The 95.5% consensus" in str(summary)

@@ -19,7 +19,7 @@ TREES = ("con", "allcompat", "map", "mcc", "ccd")
 
 
 def summary_of(posterior, threshold=None, outgroup=()):
-    return Summary(Kept(posterior, 0), "x.h5", threshold, outgroup)
+    return Summary(Kept(posterior, 0), (), threshold, outgroup)
 
 
 def read(text, schema="newick"):

@@ -64,4 +64,4 @@ def test_asdsf_over_time_is_that_of_shorter_runs():
 
 def test_sackins_index_of_a_ladder():
     ladder = parents_of((0, (1, (2, (3, 4)))))
-    assert Findings(Kept(posterior_of([ladder], rooted=True)), "").figures()["sackin"] == 1 + 2 + 3 + 4 + 4
+    assert Findings(Kept(posterior_of([ladder], rooted=True)), ()).figures()["sackin"] == 1 + 2 + 3 + 4 + 4

@@ -7,12 +7,15 @@ import warnings
 
 import numpy as np
 import pytest
+from numba.core import event
 
 import mcmcphy
 from mcmcphy import Dag
 from mcmcphy.cli.main import main
+from mcmcphy.dag.limits import Limits
 from mcmcphy.dag.pruning import Pruning
 from tests.dag import naive
+from tests.support import require
 
 TREE = (0, ((1, (2, 3)), ((4, 5), (6, 7))))
 NEWICK = f"{naive.unrooted(TREE)};".replace(" ", "")
@@ -90,6 +93,44 @@ def test_a_dag_seeds_a_run_and_a_run_gives_a_dag(dag):
     assert Dag.load("built.h5").most_probable_tree() in Dag.build(NEWICK)
     assert Dag.load("built.h5").coverage("seeded.h5", burnin=0.5).coverage == 1
 
+    assert dag("learned plain.h5 -o learned.h5")[0] == 0
+    assert Dag.load("learned.h5").most_probable_tree() in Dag.build(NEWICK)
+    summary = mcmcphy.summarize("plain.h5", burnin=0)
+    assert summary.newick("ccd") in Dag.build(Dag.build("plain.h5", edges="compatible").most_probable_tree())
+
+
+def test_a_run_that_has_learned_nothing_gives_no_dag(dag):
+    options = {"model": "JC", "generations": 10, "backend": "native", "workers": 1, "report": False}
+    mcmcphy.run("in.fasta", output="short", quiet=True, **options)
+    status, printed = dag("learned short.h5 -o new.h5")
+    assert status == 2 and "no learned proposals" in printed
+
+
+def test_generalized_pruning_refuses_a_backend_without_weighted_sums(dag, tmp_path):
+    require(mcmcphy.backends("beagle")[0]["available"], "needs the BEAGLE library")
+    options = "-m JC --iterations 3 --start-tree true.nwk --backend beagle"
+    status, printed = dag(f"search in.fasta -o new.h5 --method generalized {options}")
+    assert status == 2 and "needs weighted sums" in printed
+    assert not (tmp_path / "new.h5").exists()
+    assert dag(f"search in.fasta -o new.h5 --method top {options}")[0] == 0
+
+
+@pytest.mark.parametrize(("limit", "compiling", "left"), [(90, 40, 49), (10, 40, 4), (2, 40, 1), (10, 0, 9)])
+def test_compiling_counts_as_time_but_leaves_some(limit, compiling, left):
+    now, said = [0.0], []
+    limits = Limits(seconds=limit, clock=lambda: now[0], on_compiling=lambda: said.append(now[0]))
+    with limits.watching_compiler():
+        for _ in range(2):
+            with event.trigger_event("numba:compile"), event.trigger_event("numba:compile"):
+                now[0] += compiling / 2
+    now[0] += 1
+    assert (limits.elapsed(), limits.seconds_left(), said) == (1, left, [0])
+
+
+def test_a_name_cannot_steer_the_terminal(dag):
+    Dag.build("('a\x1b[2J',b,(c,d));").save("escape.h5")
+    assert dag("show escape.h5")[1].count(r"a\x1b[2J") == 2
+
 
 def test_build_show_export_and_plot(dag, tmp_path):
     assert dag("build true.nwk true.nwk -o built.h5 --edges compatible --outgroup 4")[0] == 0
@@ -107,6 +148,10 @@ def test_build_show_export_and_plot(dag, tmp_path):
         ("build star.nwk -o new.h5", "star.nwk: tree 2 is not binary"),
         ("build true.nwk other.nwk -o new.h5", "other.nwk, line 1"),
         ("build true.nwk -o in.fasta", "exists already"),
+        ("build true.nwk -o true.nwk --force", "one of the inputs"),
+        ("search in.fasta -o true.nwk --start-tree true.nwk --force", "one of the inputs"),
+        ("coverage old.h5 --reference true.nwk --table old.h5 --force", "one of the inputs"),
+        ("learned old.h5 -o new.h5", "not a run"),
         ("build true.nwk -o in.fasta/new.h5", "cannot write here"),
         ("build true.nwk -o new.h5 --outgroup x", 'no taxon "x"'),
         ("build true.nwk -o new.h5 --burnin 25", "less than 1"),

@@ -9,8 +9,14 @@ import numpy as np
 import pytest
 
 from mcmcphy import Dag, InputError
+from mcmcphy.api.dag_learned import divisions_of
+from mcmcphy.dag.building import graph_of_divisions
+from mcmcphy.dag.file import DagRecord
+from mcmcphy.dag.graph import is_sound
+from mcmcphy.dag.rootings import ROOTED
 from mcmcphy.dag.seeds import SEED_TREES, seed_trees
 from mcmcphy.formats.newick import to_newick
+from mcmcphy.formats.trees import parse_trees
 from mcmcphy.moves.guide import empty_guide, log_subsplit_chance, subsplit_key
 from mcmcphy.moves.learning import FLATTENING, Training, fit_guide
 from mcmcphy.tree.phylogeny import taxon_keys
@@ -177,3 +183,43 @@ def test_seed_trees_carry_the_dag_into_the_guides_tables(tmp_path):
         seed_trees(tmp_path / "dag.h5", (*taxa, "f"), rooted=False)
     with pytest.raises(InputError, match="unrooted"):
         seed_trees(tmp_path / "dag.h5", taxa, rooted=True)
+
+
+@pytest.mark.parametrize("rooted", [False, True])
+def test_the_guides_tables_become_a_dag(rooted):
+    last = "(a,(b,{}));" if rooted else "(a,b,{});"
+    forms = [last.format(rest) for rest in ("((c,(d,e)),(f,(g,h)))", "((d,(c,e)),(g,(f,h)))")]
+    found = parse_trees(forms[0] * 4 + forms[1])
+    parent = np.array([tree.parent for tree in found.trees], np.int32)
+    length, guide = np.ones(parent.shape, np.float32), empty_guide()
+    fit_guide(
+        guide, 8, rooted, Training(parent, length, length), Training(parent[:0], length[:0], length[:0])
+    )
+    divisions, rule = divisions_of([guide]), ROOTED if rooted else 0
+    graph = graph_of_divisions(8, rule, divisions)
+    dag, common = Dag(DagRecord(found.taxa, graph)), 4**FLATTENING / (4**FLATTENING + 1)
+    assert is_sound(graph) and dag.topologies == 4
+    assert list(map(dag.probability, forms)) == pytest.approx([common**2, (1 - common) ** 2])
+
+    # A full table may hold a clade but no way to divide it.
+    _, _, c, d, e, *_ = taxon_keys(8).tolist()
+    del divisions[c ^ e]
+    graph = graph_of_divisions(8, rule, divisions)
+    assert is_sound(graph) and Dag(DagRecord(found.taxa, graph)).probability(forms[0]) == pytest.approx(
+        common
+    )
+    del divisions[d ^ e]
+    assert graph_of_divisions(8, rule, divisions) is None
+
+
+def test_weighted_trees_have_no_burnin():
+    with pytest.warns(UserWarning, match="none is dropped"):
+        dag = Dag.build("[&W 0.8] (a,b,(c,d)); [&W 0.2] (a,c,(b,d));", burnin=0.5)
+    assert dag.probability("(a,b,(c,d));") == pytest.approx(0.8)
+
+
+def test_a_dag_never_replaces_its_source(tmp_path):
+    (path := tmp_path / "trees.nwk").write_text("(a,b,(c,d));")
+    with pytest.raises(InputError, match="one of the inputs"):
+        Dag.build(path).save(path, force=True)
+    assert path.read_text() == "(a,b,(c,d));"

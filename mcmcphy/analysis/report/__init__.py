@@ -30,7 +30,7 @@ _NO_METADATA = {"svg": dict.fromkeys(("Creator", "Date", "Format", "Type")), "pd
 
 
 def write_report(posterior: Posterior, path: str | Path, source: str | Path = "") -> None:
-    write_page(Findings(Kept(posterior), str(source)), Path(path))
+    write_page(Findings(Kept(posterior), [Path(source)] if source else []), Path(path))
 
 
 def write_page(found: Findings, path: Path, figure_format: str | None = None) -> None:
