@@ -11,7 +11,6 @@ is 1 if any case disagrees.
 
 import argparse
 import re
-import subprocess
 import sys
 import tempfile
 from pathlib import Path
@@ -19,16 +18,17 @@ from statistics import NormalDist
 from typing import NamedTuple
 
 import numpy as np
+import trials
 
 import mcmcphy
 from mcmcphy.analysis.estimators import mean_error
+from mcmcphy.analysis.foreign import read_foreign
+from mcmcphy.analysis.kept import Kept
 from mcmcphy.formats.nexus import commands
 from mcmcphy.formats.text import read_source
-from mcmcphy.formats.traces import parse_trace
-from mcmcphy.formats.trees import read_trees
 
 ROOT = Path(__file__).resolve().parent.parent
-ALIGNMENTS = ROOT.parent / "shared/data/alignments"
+ALIGNMENTS = trials.DATA / "alignments"
 RUNS = 2
 SAMPLES = 4000  # of each run, before burn-in
 LEAST_GENERATIONS = 400_000  # of mcmcphy, which otherwise makes as many as MrBayes
@@ -98,67 +98,42 @@ def without_run_commands(path):
     return text
 
 
-def call(command, folder):
-    done = subprocess.run(command, cwd=folder, stdin=subprocess.DEVNULL, capture_output=True, text=True)
-    if done.returncode or "Error in command" in done.stdout:
-        sys.exit(f"{' '.join(command)} failed:\n{done.stdout[-2000:]}{done.stderr[-2000:]}")
-
-
-def run_mrbayes(folder, generations, tuning, options):
-    (folder / "driver.nex").write_text(
-        f"#NEXUS\nbegin mrbayes;\nset autoclose=yes nowarn=yes seed={options.seed} swapseed={options.seed};\n"
-        "set usebeagle=yes beagledevice=cpu beagleprecision=double beaglesse=yes beaglescaling=dynamic;\n"
-        f"execute data.nex;\nmcmcp nruns={RUNS} nchains={options.chains} ngen={generations} "
-        f"samplefreq={max(1, generations // SAMPLES)} printfreq={generations} "
-        f"diagnfreq={generations} file=mrbayes;\n{tuning}\nmcmc;\nend;\n"
+def run_mrbayes(folder, data, generations, tuning, options):
+    settings = (
+        f"mcmcp nruns={RUNS} nchains={options.chains} ngen={generations} "
+        f"samplefreq={max(1, generations // SAMPLES)} printfreq={generations} diagnfreq={generations};"
     )
-    call(["mb", "driver.nex"], folder)
+    trials.call_mrbayes(folder, data, f"{settings}\n{tuning}", options.seed, "")
 
 
 def run_mcmcphy(folder, generations, options):
     program = [sys.executable, "-m", "mcmcphy"]
     length = ["--generations", str(generations), "--sample-every", str(max(1, generations // SAMPLES))]
     settings = ["--runs", str(RUNS), "--seed", str(options.seed), "--workers", "1", "--no-report", "--force"]
-    call([*program, "run", "data.nex", "-o", "mcmcphy", *length, *settings], folder)
-    call([*program, "export", "mcmcphy.h5", "--format", "mrbayes", "--force"], folder)
-
-
-def read_run(stem, taxa):
-    """The traces of a run's parameters by name, and the set of splits in each of its trees."""
-    trace, found = parse_trace(read_source(f"{stem}.p")), read_trees(f"{stem}.t", taxa)
-    columns = dict(zip(trace.columns, trace.values.T, strict=True))
-    del columns["lnPrior"]  # the programs drop different constants from it
-    return columns, [splits_of(tree, rooted) for tree, rooted in zip(found.trees, found.rooted, strict=True)]
-
-
-def splits_of(tree, rooted):
-    below = [1 << tip for tip in range(tree.tips)] + [0] * (len(tree.parent) - tree.tips)
-    for node, parent in enumerate(tree.parent[:-1].tolist()):
-        below[parent] |= below[node]
-    return {clade ^ below[-1] if clade & 1 and not rooted else clade for clade in below[tree.tips : -1]}
-
-
-def after_burnin(traces):
-    """[run, draw]: as many of each run's last draws as are three quarters of the shortest."""
-    count = min(map(len, traces)) * 3 // 4
-    return np.array([trace[-count:] for trace in traces], float)
+    trials.timed([*program, "run", "data.nex", "-o", "mcmcphy", *length, *settings], folder)
+    trials.timed([*program, "export", "mcmcphy.h5", "--format", "mrbayes", "--force"], folder)
 
 
 def read_traces(folder):
     """For each program, [run, draw] by the name of the parameter or split."""
-    taxa = read_trees(folder / "mrbayes.run1.t").taxa
     programs = [
-        [read_run(folder / f"{name}.run{run + 1}", taxa) for run in range(RUNS)]
+        Kept(read_foreign([folder / f"{name}.run{run + 1}.t" for run in range(RUNS)])[0], trials.BURNIN)
         for name in ("mrbayes", "mcmcphy")
     ]
-    seen = sorted(set().union(*(splits for runs in programs for _, trees in runs for splits in trees)))
+    if programs[0].taxa != programs[1].taxa:
+        sys.exit("the programs list the taxa differently")
+    pictures = {
+        key: "".join(".*"[inside] for inside in members)
+        for index in (kept.index for kept in programs)
+        for key, members in zip(index.key, index.members(np.arange(len(index.key))).tolist(), strict=True)
+    }
     traces = []
-    for runs in programs:
-        named = {name: [columns[name] for columns, _ in runs] for name in runs[0][0]}
-        for split in seen:
-            picture = "".join(".*"[split >> taxon & 1] for taxon in range(len(taxa)))
-            named[f"split {picture}"] = [[split in splits for splits in trees] for _, trees in runs]
-        traces.append({name: after_burnin(trace) for name, trace in named.items()})
+    for kept in programs:
+        named = dict(zip(kept.posterior.columns, kept.by_run(kept.values), strict=True))
+        del named["lnPrior"]  # the programs drop different constants from it
+        keys = kept.by_run(kept.index.key[kept.index.ids])
+        splits = {f"split {picture}": (keys == key).any(axis=0) * 1.0 for key, picture in pictures.items()}
+        traces.append(named | dict(sorted(splits.items())))
     return traces
 
 
@@ -213,7 +188,8 @@ def compare(name, folder, options):
     (folder / "data.nex").write_text(text, "utf-8")
     run_mcmcphy(folder, max(LEAST_GENERATIONS, generations), options)
     if not (options.reuse and (folder / "mrbayes.run1.t").exists()):
-        run_mrbayes(folder, generations, CASES[name].tuning if name in CASES else options.tuning, options)
+        tuning = CASES[name].tuning if name in CASES else options.tuning
+        run_mrbayes(folder, text, generations, tuning, options)
     return report(name, list(differences(*read_traces(folder))), options.verbose)
 
 

@@ -9,15 +9,14 @@ It writes OUTPUT.png and OUTPUT.tsv, and prints two tables. The defaults take ab
 """
 
 import argparse
-import resource
 import shutil
-import subprocess
 import sys
 import tempfile
 import time
 from pathlib import Path
 
 import numpy as np
+import trials
 from matplotlib.figure import Figure
 
 from mcmcphy.analysis.kept import Kept
@@ -39,19 +38,9 @@ from mcmcphy.formats.trees import parse_trees, read_trees
 from mcmcphy.parallel.team import Alone
 from mcmcphy.store.records import Posterior, RunRecord
 
-DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
+POSTERIORS = trials.DATA / "posteriors"
 BACKEND = "native"
 MRBAYES_GENERATIONS_A_SECOND = 5000  # more than it makes, so that its curve spans the others
-MRBAYES_BLOCK = """
-begin mrbayes;
-set autoclose=yes nowarn=yes seed=1 swapseed=1;
-set usebeagle=yes beagledevice=cpu beagleprecision=double beaglesse=yes beaglescaling=dynamic;
-lset nst=1; prset statefreqpr=fixed(equal) brlenspr=unconstrained:exp(10);
-mcmcp nruns=1 nchains=4 ngen={generations} samplefreq=1 printfreq=100000 checkpoint=no file=out;
-startvals tau=start V=start;
-mcmc;
-end;
-"""
 
 
 def cpu_limits(**limits):
@@ -60,11 +49,10 @@ def cpu_limits(**limits):
 
 class DataSet:
     def __init__(self, name):
-        self.name = name
-        alignment = DATA / "alignments" / f"{name}.fasta"
-        self.analysis = read_analysis(alignment, model="JC", branch_prior="exp(10)").analysis
+        self.name, self.alignment = name, trials.alignment(name)
+        self.analysis = read_analysis(self.alignment, model="JC", branch_prior="exp(10)").analysis
         self.taxa = self.analysis.taxa
-        posterior = DATA / "posteriors" / f"{name}.jc.trprobs"
+        posterior = POSTERIORS / f"{name}.jc.trprobs"
         self.rows = read_rows(posterior, self.taxa)
         best = read_trees(posterior, self.taxa).trees[self.rows.weights.argmax()]
         fitted = self.pruned("top", [best], cpu_limits(iterations=0)).details["best_tree"]
@@ -104,27 +92,14 @@ def our_chain(data, seconds):
     return parent, np.concatenate([np.full(len(rows), now) for rows, now in visited])
 
 
-def mrbayes_input(data, generations):
-    names = [f"t{taxon}" for taxon in range(len(data.taxa))]
-    characters = data.analysis.partitions[0].characters
-    letters = np.array(list("?ACMGRSVTWYHKDB?"))[characters.state_sets][characters.codes]
-    matrix = "\n".join(f"{name} {''.join(row)}" for name, row in zip(names, letters, strict=True))
-    return names, (
-        f"#NEXUS\nbegin data;\ndimensions ntax={len(names)} nchar={letters.shape[1]};\n"
-        f"format datatype=dna missing=?;\nmatrix\n{matrix}\n;\nend;\n"
-        f"begin trees;\ntree start = [&U] {to_newick(data.start, names, length_format='.8f')}\nend;\n"
-        + MRBAYES_BLOCK.format(generations=generations)
-    )
-
-
 def mrbayes_chain(data, seconds):
-    names, text = mrbayes_input(data, int(MRBAYES_GENERATIONS_A_SECOND * seconds))
+    names = [f"t{taxon}" for taxon in range(len(data.taxa))]
+    start = f"begin trees;\ntree start = [&U] {to_newick(data.start, names, length_format='.8f')}\nend;\n"
+    block = f"{trials.JC.block} mcmcp nruns=1 nchains=4; startvals tau=start V=start;"
+    mcmc = f"ngen={int(MRBAYES_GENERATIONS_A_SECOND * seconds)} samplefreq=1 printfreq=100000 checkpoint=no"
     with tempfile.TemporaryDirectory() as folder:
-        Path(folder, "in.nex").write_text(text)
-        before = sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2])
-        subprocess.run(["mb", "in.nex"], cwd=folder, check=True, capture_output=True, input=b"")
-        spent = sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2]) - before
-        parent = read_rows(Path(folder, "out.t"), names).parent
+        spent = trials.call_mrbayes(folder, trials.as_nexus(data.alignment) + start, block, 1, mcmc)[2]
+        parent = read_rows(Path(folder, "mrbayes.t"), names).parent
     if topology_keys(parent[:1], False) != topology_keys(reference_of(data.rows, False).parent[:1], False):
         sys.exit("MrBayes did not start from the given tree")
     return parent, np.linspace(0, spent, len(parent))
@@ -149,7 +124,7 @@ def convergence(data, seeds, replicate, generations):
     run = Run(problem, Hardware(BACKEND, "double"), 0, range(problem.settings.chains), Alone())
     run.advance(generations)
     kept = Kept(Posterior(data.taxa, False, problem.columns, (RunRecord(run.drain().samples),)), 0.25)
-    (result,) = compare(kept, read_reference(DATA / "posteriors" / f"{data.name}.jc.splits.tsv", kept))
+    (result,) = compare(kept, read_reference(POSTERIORS / f"{data.name}.jc.splits.tsv", kept))
     return result.error_under_2_percent or np.inf, result.error_per_split
 
 

@@ -8,14 +8,12 @@ It takes about two CPU-minutes.
 
 import argparse
 import json
-import resource
-import subprocess
 import sys
 import tempfile
-import time
 from pathlib import Path
 
 import numpy as np
+import trials
 
 from mcmcphy.dag.file import read_dag
 from mcmcphy.dag.topologies import sample_trees
@@ -23,22 +21,19 @@ from mcmcphy.formats.newick import to_newick
 from mcmcphy.jit.random import new_generator
 from mcmcphy.tree.phylogeny import Phylogeny
 
-DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
 AS_REFERENCE = ("-m", "JC", "--branch-prior", "exp(10)")
 TAXA = 50  # as in DS5
 
 
 def dag(*arguments):
     """What the command printed, and its CPU and wall seconds."""
-    before, began = sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2]), time.perf_counter()
     command = [sys.executable, "-m", "mcmcphy", "dag", *map(str, arguments), "--force", "--json"]
-    printed = subprocess.run(command, check=True, stdout=subprocess.PIPE).stdout
-    spent = sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2]) - before
-    return json.loads(printed), spent, time.perf_counter() - began
+    printed, wall, spent = trials.timed(command, ".")
+    return json.loads(printed), spent, wall
 
 
 def search(name, output, *options, seed=1):
-    return dag("search", DATA / "alignments" / f"{name}.fasta", "-o", output, "--seed", seed, *options)
+    return dag("search", trials.alignment(name), "-o", output, "--seed", seed, *options)
 
 
 def report(case, target, result, note="", good=True):
@@ -78,7 +73,7 @@ def time_searches(output, seeds):
     for name in ("DS1", "DS3", "DS4"):
         for seed in range(1, seeds + 1):
             result = search(name, output, "--method", "mcmc", *AS_REFERENCE, seed=seed)
-            reference = DATA / "posteriors" / f"{name}.jc.trprobs"
+            reference = trials.DATA / "posteriors" / f"{name}.jc.trprobs"
             held = dag("coverage", output, "--reference", reference)[0]["coverage"]
             yield report(f"pooled runs, {name}, seed {seed}", 10, result, f", {held:.1%} held", held >= 0.95)
 
@@ -101,7 +96,7 @@ def main():
         output = Path(folder, "dag.h5")
         for method in ("top", "mcmc"):
             search("DS1", output, "--method", method, "--iterations", 1, "--starts", 1)
-        dag("build", DATA / "posteriors" / "DS3.jc.trprobs", "-o", output)
+        dag("build", trials.DATA / "posteriors" / "DS3.jc.trprobs", "-o", output)
         print("| Command | Target, s | CPU, s | Wall, s | Result |\n|---|---|---|---|---|")
         met = [
             *time_searches(output, options.seeds),

@@ -147,7 +147,7 @@ def _trial(result, seconds, burnin):
     return Trial(seconds, split_frequencies(kept.parent), float(ess.min()))
 
 
-def _timed(command, folder):
+def timed(command, folder):
     """Its output, and its wall and processor times."""
     before, start = resource.getrusage(resource.RUSAGE_CHILDREN), time.monotonic()
     done = subprocess.run(command, cwd=folder, stdin=subprocess.DEVNULL, capture_output=True, text=True)
@@ -162,7 +162,7 @@ def mcmcphy_trial(path, model, seed, seconds):
     command = [sys.executable, "-m", "mcmcphy", "run", str(path.resolve()), "-o", "run", "--seed", str(seed)]
     command += ["-m", model.name, "--branch-prior", model.branch_prior, "--max-time", f"{seconds}s"]
     with tempfile.TemporaryDirectory() as folder:
-        wall = _timed([*command, "--runs", "1", "--workers", "1", "--threads", "1", "--no-report"], folder)[1]
+        wall = timed([*command, "--runs", "1", "--workers", "1", "--threads", "1", "--no-report"], folder)[1]
         return _trial(mcmcphy.load(f"{folder}/run.h5"), wall, None)
 
 
@@ -184,7 +184,7 @@ def call_mrbayes(folder, data, block, seed, mcmc):
         "set usebeagle=yes beagledevice=cpu beagleprecision=double beaglesse=yes beaglescaling=dynamic;\n"
         f"execute data.nex;\n{block}\nmcmc {mcmc} file=mrbayes;\nend;\n"
     )
-    return _timed(["mb", "driver.nex"], folder)
+    return timed(["mb", "driver.nex"], folder)
 
 
 def mrbayes_trial(path, model, seed, generations):
