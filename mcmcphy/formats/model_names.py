@@ -16,7 +16,7 @@ from mcmcphy.model.spec import PROTEIN_MATRICES, DataType
 DEFAULT_MODELS = {"dna": "GTR+G4", "protein": "LG+G4", "standard": "MK+EACH+G4", "restriction": "GTR2+G4"}
 MATRICES = {name.lower(): index for index, name in enumerate(PROTEIN_MATRICES)}
 MATRICES |= {"jones": MATRICES["jtt"], "blosum": MATRICES["blosum62"], "blossum": MATRICES["blosum62"]}
-MIXED_MATRICES = Choice("categorical", tuple(float(name != "LG") for name in PROTEIN_MATRICES))
+MIXED_MATRICES = Choice("categorical", (1.0,) * PROTEIN_MATRICES.index("LG"))
 
 # MrBayes's nst, and whether the frequencies are equal.
 _DNA = {"JC": ("1", True), "F81": ("1", False), "K80": ("2", True), "HKY": ("2", False)}

@@ -9,7 +9,7 @@ import numpy as np
 
 from mcmcphy.jit.arrays import Floats2, Longs
 from mcmcphy.model.priors import value_offsets
-from mcmcphy.model.spec import DNA_STATES, Analysis, Parameter, Partition
+from mcmcphy.model.spec import DNA_STATES, PROTEIN_STATES, Analysis, Parameter, Partition
 
 _AMINO_ACIDS = "Ala Arg Asn Asp Cys Gln Glu Gly His Ile Leu Lys Met Phe Pro Ser Thr Trp Tyr Val".split()  # noqa: SIM905
 # In the order of the columns.
@@ -74,7 +74,7 @@ def parameter_columns(analysis: Analysis, index: int) -> list[str]:
         states = _state_names(analysis.partitions[users[0]], len(analysis.parameters[index].value))
         names = [f"pi({state})" for state in states]
     elif kind.endswith("exchangeabilities"):
-        states = _state_names(analysis.partitions[users[0]], 0)
+        states = DNA_STATES if analysis.partitions[users[0]].characters.datatype == "dna" else PROTEIN_STATES
         names = [f"r({first}<->{second})" for first, second in itertools.combinations(states, 2)]
         names += ["gtrsubmodel", "k_revmat"] if kind == "mixed_exchangeabilities" else []
     if len(analysis.partitions) == 1:

@@ -64,9 +64,10 @@ ParameterKind = Literal[
     "population_size",  # in units of time: two lineages coalesce at rate 1 / population_size
 ]
 
+# MrBayes's, in its order; then IQ-TREE's VT, which is not the same matrix as MrBayes's.
 PROTEIN_MATRICES = (
     *("Poisson", "JTT", "Dayhoff", "mtREV", "mtMam", "WAG"),
-    *("rtREV", "cpREV", "VT", "BLOSUM62", "LG"),
+    *("rtREV", "cpREV", "mbVT", "BLOSUM62", "LG", "VT"),
 )
 
 

@@ -11,10 +11,12 @@ import pytest
 
 import mcmcphy
 from mcmcphy.model.spec import PROTEIN_MATRICES
+from tests.inputs import nexus
 from tests.support import ROOT, program, shared
 
 EXAMPLE, TREE = ROOT / "runs/example.fasta", ROOT / "runs/example.nwk"
 REFERENCE_ROWS = 10
+IQTREE_MATRICES = [name for name in PROTEIN_MATRICES if name != "mbVT"]
 
 
 def command(*arguments, folder=ROOT):
@@ -68,10 +70,21 @@ def assert_matches_iqtree(path, datatype, model):
         assert found == pytest.approx(expected, abs=0.002), backend
 
 
-@pytest.mark.parametrize("model", [*PROTEIN_MATRICES, "LG+G4{0.5}", "WAG+F+I{0.2}+G4{1.3}", "JTT+FQ"])
+@pytest.mark.parametrize("model", [*IQTREE_MATRICES, "LG+G4{0.5}", "WAG+F+I{0.2}+G4{1.3}", "JTT+FQ"])
 def test_protein_likelihoods_match_iqtree(model, tmp_path):
     simulation = mcmcphy.simulate(TREE, model="WAG+G4{1}", sites=200, seed=1)
     assert_matches_iqtree(written(tmp_path, "a.fasta", with_blanks(simulation, "-X?BZJ")), "AA", model)
+
+
+@pytest.mark.parametrize("matrix", ["jones", "dayhoff", "mtmam", "wag", "rtrev", "vt", "blosum", "lg"])
+def test_a_blocks_protein_matrix_is_that_of_mrbayes(matrix, tmp_path):
+    rows = mcmcphy.simulate(TREE, model="Poisson", sites=200, seed=1).sequences
+    block = f"set autoclose=yes usebeagle=no; prset aamodelpr=fixed({matrix}); mcmc ngen=1 nruns=1 nchains=1;"
+    path = written(tmp_path, "a", nexus(rows, "protein", block))
+    subprocess.run([program("mb"), "a"], cwd=tmp_path, input=b"", capture_output=True, check=True)
+    expected = float((tmp_path / "a.p").read_text().splitlines()[2].split()[1])
+    found = mcmcphy.log_likelihood(path, tree=tmp_path / "a.t", backend="native")
+    assert found == pytest.approx(expected, rel=1e-5)
 
 
 @pytest.mark.parametrize("states", [2, 5])

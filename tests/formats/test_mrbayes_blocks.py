@@ -99,6 +99,11 @@ def test_a_prior_is_shared_however_it_is_spelt(files):
     assert len(files.read(nexus(block=THIRDS + block)).analysis.parameters) == 2
 
 
+def test_protein_exchangeabilities_are_named_as_in_mrbayes(files):
+    names = column_names(files.read(nexus(PROTEIN, "protein", "prset aamodelpr=fixed(gtr);")).analysis)
+    assert (names[0], names[189], names[190]) == ("r(A<->R)", "r(Y<->V)", "pi(Ala)")
+
+
 def test_fixed_frequencies_are_never_shared_with_sampled_ones(files):
     block = THIRDS + "prset applyto=(2) statefreqpr=fixed(equal);"
     assert models(request := files.read(nexus(block=block))) == ["F81", "JC", "F81"]
@@ -122,7 +127,7 @@ def test_a_protein_matrix_keeps_its_frequencies_unless_an_option_says_otherwise(
 
 def test_mixed_matrices_are_the_ten_of_mrbayes(files):
     request = files.read(nexus(PROTEIN, "protein", "prset aamodelpr=mixed;"))
-    assert priors(request) == {"protein_matrix": ("categorical", *[0.1] * 10, 0)}
+    assert priors(request) == {"protein_matrix": ("categorical", *[0.1] * 10)}
 
 
 def test_set_partition_undoes_earlier_settings(files):

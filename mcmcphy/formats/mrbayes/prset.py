@@ -35,6 +35,7 @@ _OTHER_CLOCKS = {
     "speciestreecoalescence": "the species-tree model",
     "fixed": "a tree with fixed branch lengths",
 }
+_MATRICES = MATRICES | {"vt": MATRICES["mbvt"]}
 _OTHER_BRANCHES = ("twoexp", "invgamdir")
 
 
@@ -83,13 +84,13 @@ def _protein_model(setting: Setting) -> Choice:
         )
         if len(chances) not in (10, 11):
             raise setting.error("mixed takes 10 probabilities, or none", "Write aamodelpr=mixed.")
-        return Choice("categorical", (*chances, 0.0)[:11], setting=setting)
+        return Choice("categorical", chances, setting=setting)
     word, names = "".join(setting.items), (*MATRICES, "equalin", "gtr")
     name = (
         "blosum" if expansions(word, ("blosum",)) else keyword(word, names, "a protein model", setting.place)
     )
     return (
-        Choice("fixed", (MATRICES[name],), setting=setting)
+        Choice("fixed", (_MATRICES[name],), setting=setting)
         if name in MATRICES
         else Choice(name, setting=setting)
     )
