@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from collections import Counter, defaultdict
+from collections import defaultdict
 from dataclasses import fields
 from pathlib import Path
 
@@ -25,7 +25,7 @@ from mcmcphy.store.reader import read_saved
 
 def divisions_of(guides: list[Guide]) -> Divisions:
     """Their chances of each subsplit, summed."""
-    divisions: dict[int, dict[int, float]] = defaultdict(Counter)
+    divisions: dict[int, dict[int, float]] = defaultdict(lambda: defaultdict(float))
     for guide in guides:
         clades = np.repeat(guide.clades.keys, np.diff(guide.first_subsplit))
         rows = zip(clades.tolist(), guide.child.tolist(), np.exp(guide.log_chance).tolist(), strict=True)
