@@ -18,7 +18,7 @@ from mcmcphy.jit.arrays import Floats, Longs2
 NAMED_PROPOSALS = 3.0  # of topology, in a mixture with fixed weights
 TOPOLOGY_WORK = 14.0  # in updates of a partial, in a mixture that reweights
 PARAMETER_WORK = 6.0
-MOST_PROPOSALS = 24.0  # of any one slot, however little it costs
+MOST_PROPOSALS = 24.0  # of all named moves together, or of one that reweights, however little it costs
 TOURS = 6.0  # of the tree in a pass, in a mixture that reweights; in any other, 1
 CLIMBING_ROUNDS = 3
 PARAMETER_BOOSTS = (6.0, 4.0, 3.0, 2.0, 1.5)  # in the first rounds
@@ -31,10 +31,11 @@ class Planner:
     """Works out rates for one run. Costs are in units of `update_cost` nanoseconds."""
 
     def __init__(self, slots: Sequence[Slot], reweights: bool, tips: int, update_cost: float) -> None:
-        self._slots, self._reweights, self._tips, self._update_cost = slots, reweights, tips, update_cost
+        self._slots, self._tips, self._update_cost = slots, tips, update_cost
         kinds = np.array([slot.entry.move.kind for slot in slots])
         self._automatic = np.array([slot.entry.automatic for slot in slots])
         self._topology, self._parameter = kinds == "topology", kinds == "parameter"
+        self._reweights = reweights and self._topology.any()
         self._weights = np.array([slot.entry.weight * slot.share for slot in slots])
         self._foci = np.array([focus_count(slot.entry.move.focus, tips) for slot in slots])
         self._needs = np.array([slot.need for slot in slots])
@@ -53,7 +54,9 @@ class Planner:
         named, topology = ~self._automatic, self._topology
         scale = self._weights[topology if topology.any() else named].sum() or 1.0
         rates = np.where(named, NAMED_PROPOSALS * self._tips / scale, self._foci) * self._weights
-        if self._reweights and topology.any():
+        if named.any():
+            rates[named] *= min(1.0, MOST_PROPOSALS * self._tips / rates[named].sum())
+        if self._reweights:
             shares = self._weights[topology] / scale
             if not cold:
                 shares = np.sqrt(shares) / np.sqrt(shares).sum()

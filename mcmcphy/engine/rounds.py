@@ -81,7 +81,7 @@ class Adaptation:
             "last_hot": nothing,
         }
         self.guide: Guide = empty_guide()
-        self.settled = 0
+        self.settled = 0  # the generation at which it first had learned enough; 0 until then
         rates = planner.rates(
             np.zeros((len(slots), COUNTS), np.int64),
             cold=False,
@@ -153,7 +153,7 @@ class Adaptation:
                 self._planner.tune_steps(rung.steps, own)
                 rates = self._planner.rates(own, rung.cold, number)
                 rung.schedule = self._planner.schedule(rates)
-            if number <= SETTLED_ROUNDS:
+            if number == SETTLED_ROUNDS and not self.settled:
                 self.settled = self.round.end
         self._open(self._plan(number, self.round.end))
         return counts

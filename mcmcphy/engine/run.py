@@ -17,7 +17,7 @@ from mcmcphy.engine.loop import advance
 from mcmcphy.engine.output import Collector
 from mcmcphy.engine.rates import Planner
 from mcmcphy.engine.recorder import record_sample
-from mcmcphy.engine.rounds import SETTLED_ROUNDS, Adaptation
+from mcmcphy.engine.rounds import Adaptation
 from mcmcphy.engine.rung import ACCEPTED, CHANGED, COUNTS, PROPOSED, VOIDED, WORK
 from mcmcphy.engine.settings import Hardware
 from mcmcphy.engine.slots import make_slots, new_proposers
@@ -164,7 +164,7 @@ class Run:
 
     def statistics(self) -> Statistics:
         counts, ladder = self._earlier_counts + self.adaptation.counts(), self._ladder
-        unsettled = self._problem.settings.adapt and self.adaptation.round.number < SETTLED_ROUNDS
+        unsettled = self._problem.settings.adapt and not self.adaptation.settled
         windows, window_proposals = self._collector.windows(self.generation, self._team)
         return Statistics(
             generation=self.generation,

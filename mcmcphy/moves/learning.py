@@ -122,7 +122,8 @@ def _fit_lengths(guide: Guide, counts: _Counts) -> None:
     typical = float(np.median(total[measured] / weight[measured])) if measured.any() else 0.1
     mean = (total + 0.5 * typical) / (weight + 0.5)
     own_gap = np.log(np.where(measured, total / divisor, 1.0)) - log_total / divisor
-    gap = (weight * own_gap + 2 * np.euler_gamma) / (weight + 2)
+    # The leaning fades fast, or it would outweigh the tiny gaps that long alignments have.
+    gap = own_gap + (np.euler_gamma - own_gap) * 2 / (weight + 2) * 50 / (weight + 50)
 
     kept = np.flatnonzero(counts.context_sums[: counts.contexts.count, _MEASURED] >= LEAST_CONTEXT)
     split = counts.context_split[kept]

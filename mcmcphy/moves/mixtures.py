@@ -75,6 +75,13 @@ class Entry:
     def move(self) -> Move:
         return registry()[self.name]
 
+    @property
+    def reaches_all(self) -> bool:
+        return self.move.reaches_all and 0 not in (
+            self.options.get("extension"),
+            self.options.get("rearrange"),
+        )
+
 
 @dataclass(frozen=True)
 class Mixture:
@@ -102,10 +109,12 @@ def resolve_mixture(text: str, analysis: Analysis) -> Mixture:
     entries += [Entry(name, weight, automatic=True) for name, weight in added.items() if name not in named]
     if analysis.fixed_topology:
         entries = [entry for entry in entries if entry.move.kind != "topology"]
-    elif len(analysis.taxa) < 6 or not any(entry.move.reaches_all for entry in entries):
+    elif len(analysis.taxa) < 6 or not any(entry.reaches_all for entry in entries):
         entries = _with_fallback(entries, family.fallback)
-    if not entries:
-        raise InputError("--moves switches every move off", "Give some move a positive weight.")
+    if all(entry.move.kind == "parameter" for entry in entries):
+        raise InputError(
+            "--moves switches off every move on the tree", "Give a branch move a positive weight."
+        )
     return Mixture(tuple(entries), reweights=base == "default")
 
 

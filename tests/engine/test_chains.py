@@ -7,6 +7,7 @@ import pytest
 from scipy import stats
 
 from mcmcphy.engine.problem import Problem
+from mcmcphy.engine.rung import ACCEPTED, PROPOSED
 from mcmcphy.engine.settings import Settings
 from mcmcphy.errors import InputError, McmcphyError
 from mcmcphy.model.spec import Prior
@@ -138,3 +139,10 @@ def test_the_cache_stays_true_on_a_tree_larger_than_its_trial_buffers(lean):
 def test_auto_precision_is_single_only_where_it_is_accurate(copies, expected):
     analysis = unrooted.jukes_cantor(np.tile(unrooted.simulated_rows(12, 50, 0.02), copies))
     assert Problem(analysis, Settings(seed=1)).choose_precision(HARDWARE) == expected
+
+
+def test_learned_lengths_are_accepted_on_a_long_alignment():
+    run = harness.new_run(unrooted.jukes_cantor(np.tile(unrooted.simulated_rows(5, 200), 1000)), "default")
+    run.advance(1_500_000)
+    counts = run.adaptation.counts()[0, harness.slots_of(run, "learned_branch")[0]]
+    assert counts[ACCEPTED] / counts[PROPOSED] > 0.5

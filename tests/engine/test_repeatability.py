@@ -75,3 +75,11 @@ def test_a_run_goes_on_without_its_internals_and_with_other_moves(unbroken):
     output, statistics, _ = finish(run, END + 5000)
     assert output.proposals.generation.tolist() == list(range(END + 1, END + 5001))
     assert statistics.proposed[0].sum() > 5000
+
+
+def test_learning_anew_does_not_turn_old_samples_into_burn_in():
+    problem = small_problem(chains=1)
+    _, before, checkpoint = finish(alone(problem), 150_000)
+    portable = {key: value for key, value in checkpoint.items() if key.startswith("state/")}
+    assert 0 < before.settled < 150_000
+    assert finish(alone(problem, portable), 300_000)[1].settled == before.settled

@@ -3,6 +3,7 @@ import pytest
 from mcmcphy.errors import InputError
 from mcmcphy.moves.mixtures import UNROOTED_MIXTURES, resolve_mixture
 from tests.engine.teams import alone, small_analysis, small_problem
+from tests.moves.unrooted import lopsided_trees
 
 
 def named(text):
@@ -24,9 +25,9 @@ def test_a_named_mixture_can_be_changed():
     }
 
 
-@pytest.mark.parametrize("text", [*UNROOTED_MIXTURES, "jump", "a-2spr", "branch=1"])
+@pytest.mark.parametrize("text", [*UNROOTED_MIXTURES, "jump", "a-2spr", "branch=1", "espr(extension=0)"])
 def test_every_mixture_can_reach_every_tree(text):
-    assert any(entry.move.reaches_all for entry in resolve_mixture(text, small_analysis()).entries)
+    assert any(entry.reaches_all for entry in resolve_mixture(text, small_analysis()).entries)
 
 
 def test_proposals_follow_the_weights():
@@ -55,3 +56,14 @@ def test_proposals_follow_the_weights():
 def test_a_bad_mixture_is_explained(text, message):
     with pytest.raises(InputError, match=message):
         resolve_mixture(text, small_analysis())
+
+
+def test_lopsided_weights_leave_rounds_short():
+    run = alone(small_problem(moves="espr=1e-9,branch=1e9", chains=1))
+    assert run.adaptation.round.end < 5000
+
+
+def test_a_fixed_topology_needs_a_branch_move():
+    analysis = small_analysis(fixed_topology=lopsided_trees(9, 1)[0])
+    with pytest.raises(InputError, match="every move on the tree"):
+        resolve_mixture("branch=0,node_slider=0,tree_length=0", analysis)
