@@ -24,6 +24,14 @@ _SYMBOL_FIXES = {
     "standard": f'Use digits, - or ?, or declare up to {MAX_SYMBOLS} in NEXUS: format symbols="012AB".',
     "restriction": "Use 0, 1, - or ?.",
 }
+_DOTS_MATCH = (
+    'Read "." as "the same as the first sequence", whose states no other sequence spells out. '
+    'If it means missing data, replace it with "?".'
+)
+_DOTS_ARE_MISSING = (
+    'Read "." as missing data. If it means "the same as the first sequence", write the states out, '
+    "or save the file as NEXUS with matchchar."
+)
 
 
 @dataclass(eq=False)
@@ -145,12 +153,9 @@ def check_lengths(source: Source, rows: list[Row], stated: tuple[int, Place] | N
 def _fill_matches(alignment: Alignment) -> None:
     """Replace the symbol that means "as in the first sequence"."""
     cells, match = alignment.cells, alignment.symbols.match
-    if not match and _is_dot_notation(alignment):
-        match = "."
-        alignment.warnings.append(
-            'Read "." as "the same as the first sequence", whose states no other sequence spells out. '
-            'If it means missing data, replace it with "?".'
-        )
+    if not match and _may_be_dot_notation(alignment):
+        match = "" if _first_is_spelt_out(alignment) else "."
+        alignment.warnings.append(_DOTS_MATCH if match else _DOTS_ARE_MISSING)
     if not match:
         return
     if (cells[0] == ord(match)).any():
@@ -162,9 +167,15 @@ def _fill_matches(alignment: Alignment) -> None:
     vars(alignment).pop("counts", None)
 
 
-def _is_dot_notation(alignment: Alignment) -> bool:
-    first, symbols = alignment.cells[0], alignment.symbols
-    if not alignment.counts[ord(".")] or "." in symbols.missing or (first == ord(".")).any():
-        return False
-    known = ~np.isin(first, list(f"?-NX{symbols.missing}".encode()))
-    return bool(known.any()) and not any(((row == first) & known).any() for row in alignment.cells[1:])
+def _may_be_dot_notation(alignment: Alignment) -> bool:
+    dot = ord(".")
+    return (
+        bool(alignment.counts[dot]) and "." not in alignment.symbols.missing and dot not in alignment.cells[0]
+    )
+
+
+def _first_is_spelt_out(alignment: Alignment) -> bool:
+    """Whether another sequence repeats one of its states, or it has none for a dot to stand for."""
+    first = alignment.cells[0]
+    known = ~np.isin(first, list(f"?-NX{alignment.symbols.missing}".encode()))
+    return not known.any() or any(((row == first) & known).any() for row in alignment.cells[1:])

@@ -13,7 +13,7 @@ from mcmcphy.formats.nexus import Command
 from mcmcphy.formats.nexus_matrix import MatrixReader, labels_of, mend_padding
 from mcmcphy.formats.ranges import Universe, check_cover, split_at
 from mcmcphy.formats.settings import Setting, expansions, keyword, settings_of
-from mcmcphy.formats.symbols import DATATYPES, Symbols
+from mcmcphy.formats.symbols import DATATYPES, Symbols, expand_runs
 from mcmcphy.formats.text import Place, Source, excerpt
 from mcmcphy.jit.arrays import Ints
 from mcmcphy.model.spec import DataType
@@ -81,7 +81,7 @@ class DataReader:
             symbols.match = symbol if key == "matchchar" else symbols.match
             symbols.missing += symbol * (key != "matchchar")
         elif key == "symbols":
-            symbols.standard = "".join(dict.fromkeys(_expand_symbols(setting.value().upper())))
+            symbols.standard = "".join(dict.fromkeys(expand_runs(setting.value().upper())))
         elif key == "equate":
             pairs = _EQUATE.findall("=".join(setting.words).upper())
             symbols.equates |= {symbol: re.sub(r"[\s,{}()]", "", members) for symbol, members in pairs}
@@ -148,13 +148,6 @@ def _labels(command: Command) -> list[Row]:
     rows = labels_of(command.body(), command.start)
     check_names(command.source, rows)
     return rows
-
-
-def _expand_symbols(text: str) -> str:
-    def run(ends: re.Match[str]) -> str:
-        return "".join(map(chr, range(ord(ends[1]), ord(ends[2]) + 1)))
-
-    return re.sub(r"([0-9A-Z])~([0-9A-Z])", run, "".join(text.split()))
 
 
 def _datatype(word: str, place: Place) -> DataType:

@@ -26,6 +26,7 @@ _RAXML_LINE = re.compile(r"\s*+(?:((?:[^,{=]|\{[^{}]*+\})*+),)?([^=]*+)=([^#]*+)
 _DEFAULT_SETS = {
     "exset": re.compile(r"\s*\*[^=]*=\s*\S"),
     "typeset": re.compile(r"\s*\*.*\bord", re.IGNORECASE | re.DOTALL),
+    "options": re.compile(r".*\bdeftype\s*=\s*ord", re.IGNORECASE | re.DOTALL),
 }
 _ENTRY = re.compile(r"(?:[^,{]|\{[^{}]*+\}?)++")
 
@@ -52,7 +53,7 @@ def part_name(tokens: Sequence[Token]) -> str:
 
 
 def take_set_command(plan: Plan, command: Command) -> None:
-    if command.word in ("charset", "charpartition", "exset", "typeset"):
+    if command.word in ("charset", "charpartition", *_DEFAULT_SETS):
         plan.set_commands.append(command)
     if command.word in ("charset", "taxset"):
         universe = plan.sites if command.word == "charset" else plan.taxa
@@ -70,7 +71,9 @@ def own_parts(plan: Plan) -> list[Part]:
     for command in plan.set_commands:
         if command.word in _DEFAULT_SETS and _DEFAULT_SETS[command.word].match(command.body()):
             fix = "To apply it, use exclude or ctype in a MrBayes block."
-            plan.messages.warnings.append(str(command.error(f"this {command.word} is not applied", fix)))
+            plan.messages.warnings.append(
+                str(command.error(f"this {command.word} command is not applied", fix))
+            )
     words = {command.word for command in plan.set_commands}
     try:
         return _parts_of_sets(plan, plan.set_commands) if words & {"charset", "charpartition"} else []

@@ -17,6 +17,7 @@ PHYLIP_HEADER = re.compile(r"\s*+([0-9]{1,18})[ \t]++([0-9]{1,18})\b[ \tA-Za-z]*
 
 # Relaxed; strict; and names with single spaces in them.
 _NAMES = [re.compile(name) for name in (r"\s*+\S*+", r"[^\t\n]{0,10}", r"\s*+\S*+(?: \S++)*+")]
+_TRAILER = re.compile(r"\n[ \t]*+(?://|(?:[0-9]++[ \t]*+\n\s*+)?\([^;\n]*+;[ \t]*+$)", re.MULTILINE)
 _USUAL_CELLS = b"ACGTUN?-.0123456789"
 
 
@@ -25,7 +26,11 @@ def read_phylip(source: Source) -> Alignment:
     assert header
     taxa, sites, place = int(header[1]), int(header[2]), Place(source, header.start(1))
     check_size(place, taxa, sites)
-    lines = Lines(source, Symbols(), header.end(), len(source.text))
+    # PAML's files end in notes after "//", and PHYLIP's own in a count of trees and the trees.
+    trailer = (
+        _TRAILER.search(source.text, header.end()) if "//" in source.text or ";" in source.text else None
+    )
+    lines = Lines(source, Symbols(), header.end(), trailer.start() if trailer else len(source.text))
     if not len(lines) or not taxa:
         raise place.error("there are no sequences after this header", "Give an alignment.")
     rows = _named_in_every_block(lines, taxa) or _best_reading(lines, taxa, sites, place)

@@ -15,11 +15,14 @@ from mcmcphy.formats.symbols import Symbols
 from mcmcphy.formats.text import Place, Source, excerpt
 
 _FASTA_START = re.compile(r"(?:\s*+[;#].*+)*+\s*+>")
+# Its second line is a description, which FASTA would take for sequence.
+_PIR_START = re.compile(r"\s*+>(?:P1|F1|DL|DC|RL|RC|N1|N3|XX);.*+\n.*+\n[^>*]*+\*")
 _FASTA_COMMENT = re.compile(r"^[ \t]*+[;#].*+", re.MULTILINE)
 _CLUSTAL_START = re.compile(r"\s*+(?:clustal|muscle|probcons|msaprobs|kalign).*+\n", re.IGNORECASE)
 _FORMATS = "Give an alignment in FASTA, PHYLIP, NEXUS or Clustal format."
 _OTHER_FORMATS = {
     "(": "a tree",
+    ">": "PIR",
     "@": "FASTQ",
     "# stockholm": "Stockholm",
     "#mega": "MEGA",
@@ -32,7 +35,7 @@ _OTHER_FORMATS = {
 
 
 def read_plain_alignment(source: Source) -> Alignment:
-    if _FASTA_START.match(source.text):
+    if _FASTA_START.match(source.text) and not _PIR_START.match(source.text):
         return _read_fasta(source)
     if header := _CLUSTAL_START.match(source.text):
         return _read_clustal(source, header.end())

@@ -52,7 +52,7 @@ class Symbols:
         return text.encode("latin-1").upper()
 
     def _group_code(self, group: str, place: Place) -> str:
-        members = "".join(sorted(set(group[1:-1].upper()) - set(",/&")))
+        members = "".join(sorted(set(expand_runs(group[1:-1].upper())) - set(",/&")))
         if members not in self.groups and len(self.groups) == MAX_STATE_SETS:
             cause = f"there are more than {MAX_STATE_SETS} different sets of states, which is the limit"
             raise place.error(cause, 'Write the rarest ones as "?".')
@@ -78,6 +78,15 @@ class Symbols:
             return others if others == self.standard else string.digits + others
         # Undeclared letters are states only once the digits have run out: else N would be state 23.
         return string.digits + string.ascii_uppercase * bool(counts[ord("9")])
+
+
+def expand_runs(text: str) -> str:
+    """0~2 is 012."""
+
+    def run(ends: re.Match[str]) -> str:
+        return "".join(map(chr, range(ord(ends[1]), ord(ends[2]) + 1)))
+
+    return re.sub(r"([0-9A-Z])~([0-9A-Z])", run, "".join(text.split()))
 
 
 def ascii_only(text: str) -> str:

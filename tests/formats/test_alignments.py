@@ -208,6 +208,29 @@ def test_symbols(files, format, written, meant):
     assert sequences(files.read(nexus(rows, format)))["d"] == meant
 
 
+@pytest.mark.parametrize("trailer", ["// end\nNotes.\n", "\n1\n(ant,bee,(cat,(dog,eel)));\n", "(ant,bee):0;"])
+def test_notes_and_trees_may_follow_phylip(files, trailer):
+    rows = "".join(f"{name} {row}\n" for name, row in DNA.items())
+    assert sequences(files.read(f"5 12\n{rows}{trailer}")) == DNA
+
+
+def test_pir_is_not_taken_for_fasta(files):
+    files.refusal("".join(f">P1;{name}\ntitle\n{row}*\n" for name, row in PROTEIN.items()), "looks like PIR")
+
+
+def test_a_set_of_states_may_be_a_run(files):
+    assert (
+        sequences(files.read(nexus(STANDARD, "standard").replace("010120", "{1~3}10120")))["ant"]
+        == "{123}10120"
+    )
+
+
+def test_characters_ordered_by_default_are_reported(files):
+    text = nexus(STANDARD, "standard", more="begin assumptions; options deftype=ord; end;")
+    assert "not applied" in said(files.read(text))
+    assert "not applied" not in said(files.read(text.replace("=ord", "=unord")))
+
+
 def test_a_dot_matches_the_first_row_if_declared_or_evident(files):
     dotted = {"a": "ACGT", "b": "...A", "c": ".T?.", "d": "G..."}
     filled = {"a": "ACGT", "b": "ACGA", "c": "AT?T", "d": "GCGT"}
@@ -215,7 +238,8 @@ def test_a_dot_matches_the_first_row_if_declared_or_evident(files):
     evident = files.read(fasta(dotted))
     assert sequences(evident) == filled
     assert "same as the first" in said(evident)
-    assert sequences(files.read(fasta(dotted | {"d": "GC.."})))["d"] == "GC??"
+    doubtful = files.read(fasta(dotted | {"d": "GC.."}))
+    assert sequences(doubtful)["d"] == "GC??" and 'Read "." as missing' in said(doubtful)
     files.refusal(nexus(dotted | {"a": "AC.T"}, "dna matchchar=."), "matchchar")
 
 

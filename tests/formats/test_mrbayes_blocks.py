@@ -247,6 +247,7 @@ def test_execute_has_limits(files):
         ("lset n=6;", "could be"),
         ("lset nst=3;", "1, 2, 6, mixed"),
         ("lset nst=6 prset shapepr=exp(1);", "semicolon"),
+        ("log start\n lset nst=6;", 'no end before "lset"'),
         ("lset applyto=(2) nst=6;", "set partition"),
         (THIRDS + "lset applyto=(4) nst=6;", "partition 4"),
         ("prset statefreqpr=fixed(.1,.2,.7);", "need 4 frequencies, not 3"),

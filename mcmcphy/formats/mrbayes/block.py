@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import functools
 import itertools
+import re
 from collections.abc import Callable
 
 from mcmcphy.formats.mrbayes import sets
@@ -52,6 +53,9 @@ _IDLE_COMMANDS = (
 )
 _OTHER_COMMANDS = ("set", "execute", "mcmc", "mcmcp", "ss", "sumt", "sump", "report", "quit")
 _COMMANDS = (*_MODEL_COMMANDS, *_OTHER_COMMANDS, *_IDLE_COMMANDS)
+_COMMAND_ON_A_NEW_LINE = re.compile(
+    rf"\n[ \t]*+({'|'.join((*_MODEL_COMMANDS, 'set', 'execute', 'mcmc', 'mcmcp'))})(?=\s|\Z)", re.IGNORECASE
+)
 _IDLE_SET = (
     *("swapseed", "runidseed", "speciespartition", "autoclose", "nowarnings", "autoreplace", "autooverwrite"),
     *("quitonerror", "scientific", "precision", "userlevel", "npthreads", "usebeagle", "beagleresource"),
@@ -77,6 +81,8 @@ class BlockReader:
         word = keyword(command.word, _COMMANDS, "a MrBayes command", place)
         if word in _IDLE_COMMANDS or (self.sampled and word == "startvals"):
             self._ignored.append(word)
+            if not self.sampled:
+                _check_ends(command)
         elif word in ("sumt", "sump"):
             self._ignored += [] if self._second_analysis else self._run.summary(command)
         elif self.sampled:
@@ -91,6 +97,7 @@ class BlockReader:
         elif word == "set":
             self._set(plan, command)
         elif word == "report":
+            _check_ends(command)
             self._messages.warnings.append(
                 str(place.error("report is ignored: only trees and parameters are written"))
             )
@@ -135,6 +142,13 @@ class BlockReader:
             self._messages.notes.append(f"Ignored, since they cannot change the posterior: {words}.")
         plan.unused_partitionings = [] if self._partitioned else list(plan.partitionings)
         return self._run.finish()
+
+
+def _check_ends(command: Command) -> None:
+    """A command that is not read must not swallow the next one."""
+    if found := _COMMAND_ON_A_NEW_LINE.search(command.body()):
+        cause = f'the {command.word} command has no end before "{found[1]}"'
+        raise command.error(cause, "End it with a semicolon.")
 
 
 def _with_data(plan: Plan | None, place: Place, word: str) -> Plan:
