@@ -123,6 +123,7 @@ def test_auto_passes_over_wrong_plugins_and_keeps_its_verdict(faulty, blocks, re
     assert str(choice.choose_backend(blocks, "double")) == verdict.read_text() != "damaged"
 
 
+@pytest.mark.filterwarnings("ignore:No faster backend")
 def test_auto_takes_the_faster_of_two(tiny_site, tmp_path, monkeypatch, blocks):
     monkeypatch.syspath_prepend(tiny_site)
     pair = [listing for listing in list_plugins() if listing.name in ("numba", "tiny")]
