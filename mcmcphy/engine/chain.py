@@ -98,6 +98,9 @@ class Chain:
         self.model.values[:] = dispersed_values(self._analysis, self.model, generator)
         start_tree(self.state, self.core.difference, self._analysis, start, generator)
         self._adopt_values()
+        if self._analysis.clock and not math.isfinite(self.core.present.tree_prior):
+            fix = "Check that the clock's rate, the root's age and the population size use one unit of time."
+            raise InputError("the tree prior rules out every tree that a chain could start from", fix)
 
     def _adopt_values(self) -> None:
         prepare(self.model)

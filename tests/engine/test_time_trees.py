@@ -165,6 +165,11 @@ def test_a_root_below_the_oldest_tip_is_refused():
         new_run(analysis_for(("coalescent", True, Prior("uniform", (0.0, 0.1)))))
 
 
+def test_a_rate_and_an_age_in_different_units_are_refused():
+    with pytest.raises(InputError, match="rules out"):
+        new_run(analysis_for(("yule", False, Prior("fixed", (6.5e7,))), priors=None))
+
+
 @pytest.mark.parametrize("model", [("coalescent", True, FIXED_ROOT), ("birth-death", False, None)])
 def test_a_run_resumes_exactly_or_from_its_trees_alone(model):
     analysis, moves = analysis_for(model), "default,mgss=1"
