@@ -123,7 +123,7 @@ def test_its_caches_stay_true_and_change_nothing(name):
     rows, tip_ages = unrooted.simulated_rows(16, 40, 0.03), rooted.dates(16)
     analysis = rooted.time_analysis(rows, "coalescent", FREE, tip_ages=tip_ages)
     full, lean = (
-        harness.new_run(analysis, mixture(name, {}), hardware=replace(harness.HARDWARE, lean=lean))
+        harness.new_run(analysis, f"{mixture(name, {})},nni=1", hardware=replace(harness.HARDWARE, lean=lean))
         for lean in (False, True)
     )
     chain = full.chains[0]
