@@ -32,7 +32,7 @@ from mcmcphy.analysis.split_table import SplitTable, abridged, asdsf, tabulate_s
 from mcmcphy.store.records import Posterior
 
 # A run that is judged again and again would stop on its first lucky estimate, so stopping asks for more.
-_STOPPING_MARGIN, _ROUND_TRIPS_TO_STOP = 2.0, 100
+_STOPPING_MARGIN, _ROUND_TRIPS_TO_STOP = 2.0, 60
 _LONGEST_FORECAST = 20.0
 _GENERATIONS_A_TAXON = 10_000  # few runs are safe to stop sooner
 _FAR_APART = 0.5
