@@ -22,7 +22,7 @@ def test_the_history_gives_every_topology_and_the_time_spent_in_it(rooted):
         clock = Clock("uniform", rate=0, root_age=Prior("gamma", (1.0, 1.0)))
         rate = Parameter("clock_rate", models.FIXED, (1.0,))
         analysis = models.analysis_of(analysis.partitions, [rate], None, clock=clock)
-    problem = Problem(analysis, Settings(1, chains=2, history="full", sample_every=1))
+    problem = Problem(analysis, Settings(1, chains=2, temp=0.01, history="full", sample_every=1))
     run, visits = Run(problem, Hardware("native", "double"), 0, range(2), Alone()), Visits(11, rooted)
     sampled, rebuilt, swaps = [], Counter(), []
     for generation in (1, 2, 700, 3000):

@@ -13,7 +13,7 @@ from tests.moves import harness, unrooted
 
 each_move = pytest.mark.parametrize("name", harness.moves_of("unrooted", "topology", "branch"))
 
-# Wide multipliers make an error in a Jacobian show sooner.
+# Wide multipliers and steps make an error in a Jacobian show sooner.
 WIDE = {"width": 1.5}
 SMALL = {"radius": 2, "extension": 0.3, "joint": 0, "deepen": 0.6}
 FIVE_TAXA = np.array([list(map(int, row)) for row in ("0012301", "0012311", "0112302", "1102332", "0102312")])
@@ -25,9 +25,12 @@ def mixture(name, options):
     """The move, with just enough of the others to reach every state."""
     move = registry()[name]
     chosen = [f"{key}={value}" for key, value in options.items() if key in move.defaults]
-    if options is SMALL and move.tuning:
-        chosen.append(f"step={max(move.tuning.least, move.tuning.start / 4)}")
-    return f"node_slider=0,tree_length=0,snni=0.08,branch=0.15,{name}({','.join(chosen)})=1"
+    if move.tuning:
+        step = move.tuning.start * (0.25 if options is SMALL else 4)
+        chosen.append(f"step={np.clip(step, move.tuning.least, move.tuning.most)}")
+    # Beside a branch move, interchanges alone must visit every split often enough for batch means.
+    interchanges = 0.08 if move.kind == "topology" else 1
+    return f"node_slider=0,tree_length=0,snni={interchanges},branch=0.15,{name}({','.join(chosen)})=1"
 
 
 def prior_run(name, taxa, options):
