@@ -41,7 +41,7 @@ def main():
     parser = trials.parser_for(__doc__)
     parser.add_argument("name", nargs="?", default="AZ12")
     parser.add_argument("--replicates", type=int, default=2)
-    parser.add_argument("--generations", type=int, default=200_000)
+    parser.add_argument("--generations", type=int, default=400_000)
     options = parser.parse_args()
     count = options.replicates
     work = [
