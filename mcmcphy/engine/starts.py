@@ -14,6 +14,7 @@ from mcmcphy.tree.changes import Difference
 from mcmcphy.tree.convert import binary, load_nodes
 from mcmcphy.tree.edits import rebuild
 from mcmcphy.tree.phylogeny import Phylogeny
+from mcmcphy.tree.splits import split_keys
 from mcmcphy.tree.starts import add_stepwise, climb, parsimony_lengths, perturb, random_topology
 
 PERTURBED_SHARE = 0.25  # of the inner branches
@@ -56,8 +57,6 @@ def _check_required_splits(state: State, difference: Difference, analysis: Analy
     tree, fixed = state.tree, analysis.fixed_topology
     required = set(difference.required.keys.tolist()) - {0}
     if fixed:
-        from mcmcphy.tree.splits import split_keys
-
         required |= set(split_keys(fixed.parent[None], fixed.tips, tree.rooted)[0, fixed.tips : -1].tolist())
     if any(edge_with_split(tree, key) == NONE for key in required):
         what = "is not the fixed topology" if fixed else "lacks a clade that a constraint requires"

@@ -100,9 +100,3 @@ def address_of(function: Callable[..., Any]) -> int:
     """The C function pointer of a function compiled `by_address`. A struct is passed as one pointer."""
     result = cast(_Dispatcher, function).compile_as_annotated()
     return int(result.library.get_pointer_to_function(result.fndesc.llvm_cfunc_wrapper_name))
-
-
-def is_cached(function: Callable[..., Any]) -> bool:
-    """Whether the function can be used without waiting for the compiler."""
-    dispatcher = cast(_Dispatcher, function)
-    return bool(dispatcher.overloads or FunctionCache(dispatcher.py_func)._cache_file._load_index())

@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING
 
 from mcmcphy.analysis.files import refuse_others_files
 from mcmcphy.errors import InputError
+from mcmcphy.store.guard import refuse_inputs
 
 if TYPE_CHECKING:
     from mcmcphy.job.display import Display
@@ -46,8 +47,7 @@ class Outputs:
         for path in map(Path, filter(os.path.exists, (self.run_file, *self.summaries))):
             if path.is_dir():
                 raise InputError("this output is a folder", "Choose another name with -o.", path)
-            if any(path.samefile(each) for each in inputs if os.path.exists(each)):
-                raise InputError("this output is one of the inputs", "Choose another name with -o.", path)
+            refuse_inputs([path], inputs, "Choose another name with -o.")
             if not force:
                 go_on = "Continue it with `mcmcphy resume`, choose" if path == self.run_file else "Choose"
                 raise InputError(

@@ -8,7 +8,15 @@ from mcmcphy.moves.move import Move
 from mcmcphy.moves.state import State, draw_weighted, log_total
 from mcmcphy.tree.arcs import beside, onward
 from mcmcphy.tree.edits import settle, swap_subtrees
-from mcmcphy.tree.parsimony import Fitch, combine, extra_changes, forget_edited_sets, on_edge, update_set
+from mcmcphy.tree.parsimony import (
+    WORD_COST,
+    Fitch,
+    combine,
+    extra_changes,
+    forget_edited_sets,
+    on_edge,
+    update_set,
+)
 
 
 class Warp(Struct):
@@ -36,7 +44,7 @@ def _weigh_interchanges(state: State, warp: float) -> float:
         present, place = _quartet_changes(fitch, (a, b), (c, d), spare), 2 * (edge - tree.tips)
         state.weights[place] = warp * (present - _quartet_changes(fitch, (c, b), (a, d), spare))
         state.weights[place + 1] = warp * (present - _quartet_changes(fitch, (d, b), (c, a), spare))
-    state.effort += 18 * tree.tips * (5.0 + 0.12 * fitch.planes * fitch.words)
+    state.effort += 18 * tree.tips * (5.0 + WORD_COST * fitch.planes * fitch.words)
     return log_total(state.weights, 2 * (tree.edges - tree.tips))
 
 

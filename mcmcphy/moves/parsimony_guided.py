@@ -26,10 +26,17 @@ from mcmcphy.moves.move import Focus, Move, Variant
 from mcmcphy.moves.state import VOID, State, draw_weighted, log_total, multiply_length, shuffled
 from mcmcphy.tree.arcs import beside
 from mcmcphy.tree.edits import regraft, settle
-from mcmcphy.tree.parsimony import extra_changes, forget_edited_sets, on_edge, survey, update_set, way_to
+from mcmcphy.tree.parsimony import (
+    WORD_COST,
+    extra_changes,
+    forget_edited_sets,
+    on_edge,
+    survey,
+    update_set,
+    way_to,
+)
 
 _NEAR, _FAR = range(2)  # rows of `State.arcs`
-_WORD_COST = 0.12  # nominal nanoseconds to combine or compare one word of two sets
 
 
 class Guided(Struct):
@@ -96,7 +103,7 @@ def weigh_candidates(state: State, options: Guided) -> tuple[float, float]:
             state.weights[0] = present if options.only_long else -math.inf
         options.far_totals[far] = log_total(state.weights, options.near_count)
     rows = options.near_count * options.far_count + 3 * (options.near_count + options.far_count)
-    state.effort += rows * (10.0 + _WORD_COST * fitch.planes * fitch.words)
+    state.effort += rows * (10.0 + WORD_COST * fitch.planes * fitch.words)
     return present, log_total(options.far_totals, options.far_count)
 
 

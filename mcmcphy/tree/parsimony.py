@@ -16,6 +16,8 @@ from mcmcphy.jit.struct import Struct
 from mcmcphy.tree.arcs import Tree, beside, is_tip, onward
 from mcmcphy.tree.outdated import mark_outdated
 
+WORD_COST = 0.12  # nominal nanoseconds to combine or compare one word of two sets
+
 
 class Fitch(Struct):
     sites: int  # in the alignment, the constant ones included
