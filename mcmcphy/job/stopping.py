@@ -41,8 +41,9 @@ class Stopping:
             return "converged"
         if self._goal.generations and min(generations) >= self._goal.generations:
             return "generations"
-        late_and_level = time.monotonic() >= self._deadline and min(generations) == max(generations)
-        return "time" if self._last_stretch or late_and_level else None
+        # A last stretch is sized by a forecast of the speed, so it may end with time to spare.
+        late = time.monotonic() >= self._deadline
+        return "time" if late and (self._last_stretch or min(generations) == max(generations)) else None
 
     def stretch(
         self, generations: Sequence[int], speeds: Sequence[float], seconds: float
