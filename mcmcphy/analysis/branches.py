@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mcmcphy.analysis.estimators import shortest_interval
+from mcmcphy.analysis.estimators import median_and_interval
 from mcmcphy.analysis.kept import Kept
 from mcmcphy.jit.arrays import Floats, Ints, Ints2, Longs, Singles2
 from mcmcphy.jit.compile import compiled
@@ -24,9 +24,7 @@ class Spread(NamedTuple):
 
 
 def spread_of(values: np.ndarray) -> Spread:
-    ordered = np.sort(values)
-    median = (float(ordered[len(ordered) // 2]) + float(ordered[(len(ordered) - 1) // 2])) / 2
-    return Spread(float(ordered.mean(dtype=np.float64)), median, *shortest_interval(ordered))
+    return Spread(float(values.mean(dtype=np.float64)), *median_and_interval(values))
 
 
 class Spreads:

@@ -16,6 +16,7 @@ import numpy as np
 from mcmcphy.jit.arrays import Floats, Floats3
 
 FEWEST_DRAWS = 8
+_INTERVAL_MASS = 0.95
 _VALUES_AT_ONCE = 1 << 20
 
 
@@ -43,11 +44,15 @@ def bulk_ess_and_rhat(draws: Floats3) -> tuple[Floats, Floats]:
     return _effective_size(bulk), np.fmax(_rhat(bulk), _rhat(tails))
 
 
-def shortest_interval(ordered: np.ndarray, mass: float = 0.95) -> tuple[float, float]:
-    """The highest-density interval of sorted values."""
-    span = min(int(mass * len(ordered)), len(ordered) - 1)
-    start = np.argmin(ordered[span:] - ordered[: len(ordered) - span])
-    return float(ordered[start]), float(ordered[start + span])
+def median_and_interval(values: np.ndarray) -> tuple[float, float, float]:
+    """The median, and the ends of the 95% highest-density interval. Only the tails need sorting."""
+    count = len(values)
+    span = min(int(_INTERVAL_MASS * count), count - 1)
+    middle = [(count - 1) // 2, count // 2]
+    parted = np.partition(values, [count - span - 1, *middle, span])
+    lower, upper = np.sort(parted[: count - span]), np.sort(parted[span:])
+    best = np.argmin(upper - lower)
+    return sum(parted[middle].tolist()) / 2, float(lower[best]), float(upper[best])
 
 
 def _halves(draws: Floats3) -> Floats3:
@@ -66,9 +71,10 @@ def _normal_scores(draws: Floats3) -> Floats3:
 
 @lru_cache(1)
 def _scores_of_ranks(count: int) -> Floats:
-    """For the ranks 1, 1.5, 2 ... count."""
-    shares = (np.arange(2, 2 * count + 1) / 2 - 0.375) / (count + 0.25)
-    return np.array(list(map(NormalDist().inv_cdf, shares.tolist())))
+    """For the ranks 1, 1.5, 2 ... count. The upper half mirrors the lower."""
+    shares = (np.arange(2, count + 1) / 2 - 0.375) / (count + 0.25)
+    lower = np.fromiter(map(NormalDist().inv_cdf, shares.tolist()), float)
+    return np.concatenate([lower, [0.0], -lower[::-1]])
 
 
 def _variances(chains: Floats3) -> tuple[Floats, Floats]:

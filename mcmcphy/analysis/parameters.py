@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mcmcphy.analysis.estimators import bulk_ess_and_rhat, shortest_interval
+from mcmcphy.analysis.estimators import bulk_ess_and_rhat, median_and_interval
 from mcmcphy.analysis.kept import Kept
 from mcmcphy.analysis.plain import number
 
@@ -40,9 +40,7 @@ def tabulate_parameters(kept: Kept) -> list[ParameterRow]:
     ess, rhat = bulk_ess_and_rhat(kept.by_run(kept.values[:, finite]))
     rows = []
     for column, *mixing in zip(finite, ess.tolist(), rhat.tolist(), strict=True):
-        values = np.sort(kept.values[:, column])
-        moments = float(values.mean()), float((values - values[0]).std()), float(np.median(values))
-        rows.append(
-            ParameterRow(kept.posterior.columns[column], *moments, *shortest_interval(values), *mixing)
-        )
+        name, values = kept.posterior.columns[column], kept.values[:, column]
+        moments = float(values.mean()), float((values - values[0]).std())
+        rows.append(ParameterRow(name, *moments, *median_and_interval(values), *mixing))
     return rows

@@ -22,17 +22,10 @@ from mcmcphy.formats.newick import translate_command
 from mcmcphy.formats.tree_rows import numbered_topologies
 from mcmcphy.jit.arrays import Longs
 from mcmcphy.store.guard import refuse_inputs
-from mcmcphy.store.records import Posterior
 
 _TREES = ("con", "allcompat", "map", "mcc", "ccd")
 _CREDIBLE_PERCENTS = (50, 90, 95, 99)
 _TOPOLOGIES_IN_TABLE = 1000
-
-
-def write_consensus(posterior: Posterior, path: str | Path) -> None:
-    kept = Kept(posterior)
-    tree = TreeMaker(kept).make(consensus_splits(kept, usual_threshold(posterior)))
-    write_whole(Path(path), [tree.nexus("con")])
 
 
 class Summary:

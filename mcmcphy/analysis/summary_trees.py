@@ -5,11 +5,12 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from pathlib import Path
 
 import numpy as np
 
 from mcmcphy.analysis.branches import Spread, Spreads, common_ancestor_ages
-from mcmcphy.analysis.files import NEXUS_START
+from mcmcphy.analysis.files import NEXUS_START, write_whole
 from mcmcphy.analysis.kept import Kept
 from mcmcphy.analysis.nesting import compatible_splits, nest, tips_below
 from mcmcphy.errors import InputError
@@ -86,6 +87,12 @@ def consensus_splits(kept: Kept, threshold: float) -> Longs:
     if not len(candidates) or kept.split_probability[candidates[-1]] > 0.5:
         return candidates
     return compatible_splits(kept.index, candidates[:_MOST_CANDIDATES])
+
+
+def write_consensus(posterior: Posterior, path: str | Path) -> None:
+    kept = Kept(posterior)
+    tree = TreeMaker(kept).make(consensus_splits(kept, usual_threshold(posterior)))
+    write_whole(Path(path), [tree.nexus("con")])
 
 
 class TreeMaker:

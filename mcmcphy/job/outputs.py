@@ -67,8 +67,7 @@ class Outputs:
 
     def write_summaries(self, posterior: Posterior, display: Display) -> list[Path]:
         """Those of an earlier stretch of the job are replaced, but never what another program wrote."""
-        from mcmcphy.analysis.export import export_mrbayes
-        from mcmcphy.analysis.summary import write_consensus
+        from mcmcphy.analysis.summary_trees import write_consensus
 
         def is_free(*paths: Path) -> bool:
             if foreign := _other_programs(*paths):
@@ -80,6 +79,8 @@ class Outputs:
             write_consensus(posterior, tree)
             written.append(tree)
         if exports and all(is_free(*pair) for pair in zip(exports[::2], exports[1::2], strict=True)):
+            from mcmcphy.analysis.export import export_mrbayes
+
             written += export_mrbayes(posterior, self.prefix)
         if self.report and is_free(page):
             from mcmcphy.analysis.report import write_report

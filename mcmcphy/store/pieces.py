@@ -23,6 +23,10 @@ _BLOCK_BYTES = 1 << 25
 _DAMAGE = (KeyError, OSError, TypeError, ValueError, IndexError, AttributeError, RuntimeError)
 
 
+def _joined(blocks: Sequence[np.ndarray]) -> np.ndarray:
+    return blocks[0] if len(blocks) == 1 else np.concatenate(blocks)
+
+
 class Pieces:
     """Each piece maps the paths of datasets to arrays: an open HDF5 file, or a dict of unwritten rows."""
 
@@ -48,7 +52,8 @@ class Pieces:
             for start in range(0, max(1, len(data)), step):
                 block = data[start : start + step]
                 if table == "samples":
-                    block = block[piece[f"{group}/generation"][start : start + step] % interval == 0]
+                    on_grid = piece[f"{group}/generation"][start : start + step] % interval == 0
+                    block = block if on_grid.all() else block[on_grid]
                 yield block
 
     def length(self, run: int, table: str, column: str) -> int:
@@ -60,7 +65,7 @@ class Pieces:
         """A field of `Output`, for the whole run."""
         record = TABLES[table][1]
         names = [field.name for field in dataclasses.fields(record)]
-        columns = {name: np.concatenate(list(self.blocks(run, table, name))) for name in names}
+        columns = {name: _joined(list(self.blocks(run, table, name))) for name in names}
         if table == "splits":
             distinct = np.unique(columns["key"], return_index=True)[1]
             columns = {name: column[distinct] for name, column in columns.items()}

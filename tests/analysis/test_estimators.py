@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from arviz_stats.base import array_stats
 
-from mcmcphy.analysis.estimators import bulk_ess_and_rhat, mean_error, shortest_interval
+from mcmcphy.analysis.estimators import bulk_ess_and_rhat, mean_error, median_and_interval
 
 
 def autoregressive(memory, shape, seed=1):
@@ -36,4 +36,13 @@ def test_a_constant_has_no_ess_and_no_error():
 
 def test_the_interval_is_the_shortest():
     values = -np.log(1 - (np.arange(10_000) + 0.5) / 10_000)
-    assert shortest_interval(values) == pytest.approx((0, -np.log(0.05)), abs=0.002)
+    np.random.default_rng(1).shuffle(values)
+    assert median_and_interval(values) == pytest.approx((np.log(2), 0, -np.log(0.05)), abs=0.002)
+
+
+@pytest.mark.parametrize("count", [1, 2, 3, 20, 21, 1001])
+def test_the_median_and_interval_are_those_of_a_full_sort(count):
+    values = np.random.default_rng(count).gamma(3, size=count).round(2)
+    ordered = np.sort(values)
+    ends = min(zip(ordered, ordered[int(0.95 * count) :], strict=False), key=lambda ends: ends[1] - ends[0])
+    assert median_and_interval(values) == (np.median(values), *ends)

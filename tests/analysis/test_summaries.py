@@ -10,7 +10,8 @@ import pytest
 import mcmcphy
 from mcmcphy.analysis.export import export_mrbayes
 from mcmcphy.analysis.kept import Kept
-from mcmcphy.analysis.summary import Summary, write_consensus
+from mcmcphy.analysis.summary import Summary
+from mcmcphy.analysis.summary_trees import write_consensus
 from mcmcphy.errors import InputError
 from tests.models import partitioned_analysis
 from tests.sampled import HOSTILE_NAMES, naive_splits, parents_of, posterior_of, random_parents
