@@ -27,6 +27,11 @@ _PROCESSES = {
 _UP_DOWN = """<upDownOperator scaleFactor="0.75" weight="3">
   <up><parameter idref="ages"/></up><down><parameter idref="clock_rate"/></down>
 </upDownOperator>"""
+_ALL_AGES = """<scaleOperator scaleFactor="0.75" scaleAll="true" ignoreBounds="true" weight="3">
+  <parameter idref="ages"/>
+</scaleOperator>"""
+_REGRAFTS = f"""<wilsonBalding weight="30">{_TREE}</wilsonBalding>
+<fixedHeightSubtreePruneRegraft weight="60">{_TREE}</fixedHeightSubtreePruneRegraft>"""
 _FREQUENCIES = '<deltaExchange delta="0.01" weight="1"><parameter idref="frequencies"/></deltaExchange>'
 
 
@@ -50,6 +55,7 @@ def _parameters(analysis, values):
         kind, family = parameter.kind, parameter.prior.family
         starts[kind] = values[offsets[index] : offsets[index + 1]].tolist()
         if family == "fixed":
+            operators += [_ALL_AGES] * (kind == "clock_rate")
             continue
         reference = f'<parameter idref="{kind}"/>'
         columns.append(f'<column label="{parameter_columns(analysis, index)[0]}">{reference}</column>')
@@ -71,10 +77,24 @@ def _parameters(analysis, values):
     return definitions, *("\n".join(lines) for lines in (priors, operators, columns))
 
 
-def beast_xml(analysis, start, values, stem, interval):
-    """An endless chain from a start tree and `Model.values`, that writes STEM.log and STEM.trees."""
+def _favouring(taxa, log_odds):
+    """A prior that multiplies the odds on a clade: a normal density of the statistic that is 1 if a tree has it."""
+    members = "".join(f"<taxon idref={quoteattr(name)}/>" for name in taxa)
+    statistic = (
+        f'<monophylyStatistic id="has"><mrca><taxa>{members}</taxa></mrca>{_TREE}</monophylyStatistic>'
+    )
+    return f'<normalPrior mean="{int(log_odds > 0)}" stdev="{abs(2 * log_odds) ** -0.5}">{statistic}</normalPrior>'
+
+
+def beast_xml(analysis, start, values, stem, interval, favoured=None):
+    """An endless chain from a start tree and `Model.values`, that writes STEM.log and STEM.trees.
+
+    `favoured` is a clade's taxa and the log odds to add to it. The chain then also makes far more regrafts.
+    """
     data, ambiguous = _data(analysis)
     defined, priors, operators, columns = _parameters(analysis, values)
+    if favoured:
+        priors, operators = priors + _favouring(*favoured), operators + _REGRAFTS
     return f"""<?xml version="1.0" standalone="yes"?>
 <beast version="1.10.4">
 {data}

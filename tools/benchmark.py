@@ -10,6 +10,7 @@ scored by the spread between runs. Times are wall times of whole commands, start
 """
 
 import statistics
+from pathlib import Path
 
 import numpy as np
 import trials
@@ -51,7 +52,7 @@ def compare(name, options):
     speeds = describe("mcmcphy", ours, reference)
     if not options.mrbayes:
         return None
-    work = [(path, model, seed, options.mrbayes) for seed in seeds]
+    work = [(path, model, seed, options.mrbayes, options.keep) for seed in seeds]
     theirs = trials.in_parallel(trials.mrbayes_trial, work, options.jobs)
     splits, parameter = speeds / describe("MrBayes", theirs, reference)
     gap, errors = disagreement(ours, theirs)
@@ -67,6 +68,7 @@ def main():
     parser.add_argument("--runs", type=int)
     parser.add_argument("--seconds", type=float, help="of each of our runs: 15 under JC, 30 under GTR+G4")
     parser.add_argument("--mrbayes", type=int, help="generations of each of its runs: 200,000")
+    parser.add_argument("--keep", type=Path, help="a folder for MrBayes's runs, which are used again")
     full = {
         "names": ["DS1", "DS2", "DS3", "DS4", "DS5", "DS7", "DS9", "DS11", "flu100"],
         "runs": 8,

@@ -14,15 +14,9 @@ import tempfile
 from pathlib import Path
 
 import numpy as np
-from clock_runs import add_common_options, agree, all_clades, analysis_of, frequencies, run_beast, run_mcmcphy
+from clock_runs import add_common_options, agree, analysis_of, clade_ess, run_beast, run_mcmcphy
 
 TARGET = 20
-
-
-def clade_ess(runs):
-    shares = frequencies(runs, all_clades(runs))
-    pooled = shares.mean(axis=0)
-    return (pooled * (1 - pooled)).sum() / shares.var(axis=0, ddof=1).sum()
 
 
 def measure(name, folder, options):

@@ -5,27 +5,20 @@ import math
 import subprocess
 import sys
 import time
-from dataclasses import replace
-from pathlib import Path
 from statistics import NormalDist
 from typing import NamedTuple
 
 import numpy as np
 import psutil
 from beast_xml import beast_xml
+from trials import BURNIN, alignment, new_problem, run_of
 
 from mcmcphy.analysis.estimators import mean_error
 from mcmcphy.analysis.foreign import read_foreign
 from mcmcphy.api.inputs import read_analysis
-from mcmcphy.engine.problem import Problem, default_chains
-from mcmcphy.engine.run import Run
-from mcmcphy.engine.settings import Hardware, Settings
-from mcmcphy.parallel.team import Alone
 from mcmcphy.tree.convert import to_phylogeny
 from mcmcphy.tree.splits import split_keys
 
-ALIGNMENTS = Path(__file__).resolve().parent.parent.parent / "shared/data/alignments"
-BURNIN = 0.25
 FALSE_ALARMS = 0.01
 RAREST_CLADE = 0.02  # rarer ones, and the absences of commoner ones, have too few visits to tell their error
 WARM_UP = 20_000  # generations of BEAST
@@ -44,7 +37,7 @@ DATED = {
 
 def analysis_of(name):
     options = DATED if name.endswith("dated") else YULE
-    return read_analysis(ALIGNMENTS / f"{name}.fasta", clock="strict", **options).analysis
+    return read_analysis(alignment(name), clock="strict", **options).analysis
 
 
 class Draws(NamedTuple):
@@ -69,27 +62,13 @@ def kept_draws(columns, samples, seconds):
     return Draws(values, clade_keys(samples.parent[rows]), seconds)
 
 
-def new_problem(analysis, backend, **settings):
-    """A problem whose code is compiled, and the hardware that `mcmcphy run` would give it on one core."""
-    problem = Problem(analysis, Settings(**{"chains": default_chains(analysis), **settings}))
-    hardware = Hardware(backend, "double")
-    hardware = replace(hardware, precision=problem.choose_precision(hardware))
-    warm = new_run(problem, hardware, 0)
-    warm.advance(warm.adaptation.round.end + 1)
-    return problem, hardware
-
-
-def new_run(problem, hardware, index):
-    return Run(problem, hardware, index, range(problem.settings.chains), Alone())
-
-
 def run_mcmcphy(analysis, options, seconds, moves="default"):
     """Each run's time includes its start trees and its learning, but not the loading of the program."""
     problem, hardware = new_problem(analysis, options.backend, seed=options.seed, moves=moves)
     runs = []
     for index in range(options.runs):
         started = time.process_time()
-        run = new_run(problem, hardware, index)
+        run = run_of(problem, hardware, index)
         while time.process_time() - started < seconds:
             run.advance(run.generation + 5000)
         samples = run.drain().samples
@@ -97,7 +76,7 @@ def run_mcmcphy(analysis, options, seconds, moves="default"):
     return runs
 
 
-def _run_beast(xml, seed, seconds, interval):
+def call_beast(xml, seed, seconds, interval):
     """Stop it after some processor time. Its first generations, while Java compiles it, are free."""
     flags = f"-overwrite -seed {seed} -threads 0 {BEAGLE_FLAGS} {xml.name}".split()
     log, output, started = xml.with_suffix(".log"), xml.with_suffix(".out"), None
@@ -134,10 +113,10 @@ def run_beast(name, analysis, folder, options, seconds):
     for index in range(options.runs):
         stem = f"{name}-seed{options.seed}-{round(seconds)}s-run{index}"
         if not (folder / f"{stem}.seconds").exists():
-            chain = new_run(problem, hardware, index).chains[0]
+            chain = run_of(problem, hardware, index).chains[0]
             text = beast_xml(analysis, to_phylogeny(chain.tree), chain.model.values, stem, interval)
             (folder / f"{stem}.xml").write_text(text)
-            _run_beast(folder / f"{stem}.xml", 1000 * options.seed + index, seconds, interval)
+            call_beast(folder / f"{stem}.xml", 1000 * options.seed + index, seconds, interval)
         runs.append(
             read_run(folder / f"{stem}.trees", analysis, float((folder / f"{stem}.seconds").read_text()))
         )
@@ -161,6 +140,13 @@ def all_clades(*programs):
     return np.unique(np.concatenate([np.unique(run.clades) for runs in programs for run in runs]))
 
 
+def clade_ess(runs):
+    """Of one run, from the spread between them."""
+    shares = frequencies(runs, all_clades(runs))
+    pooled = shares.mean(axis=0)
+    return (pooled * (1 - pooled)).sum() / shares.var(axis=0, ddof=1).sum()
+
+
 def _mean_and_error(traces):
     """The error is the larger of those from the autocorrelation and from the spread of the runs."""
     count = min(MOST_DRAWS, *map(len, traces))
@@ -175,7 +161,7 @@ def agree(title, peer, theirs, ours):
     pooled = np.array([frequencies(runs, keys).mean(axis=0) for runs in (theirs, ours)])
     uncertain = keys[(pooled.max(axis=0) > RAREST_CLADE) & (pooled.min(axis=0) < 1 - RAREST_CLADE)]
     shared = [name for name in ours[0].columns if name in theirs[0].columns and name != "lnPrior"]
-    rows = []
+    rows, scarcity = [], sum(1 / (len(runs) * clade_ess(runs)) for runs in (theirs, ours))
     for name in (*shared, *uncertain):
         (first, first_error), (second, second_error) = (
             _mean_and_error(
@@ -184,6 +170,9 @@ def agree(title, peer, theirs, ours):
             for runs in (theirs, ours)
         )
         error = max(np.hypot(first_error, second_error), 1e-12)
+        if name not in shared:
+            # Runs that never reach a clade agree perfectly, so their spread says nothing of their error.
+            error = max(error, math.sqrt((first + second) / 2 * (1 - (first + second) / 2) * scarcity))
         rows.append((name if name in shared else "a clade", first, second, error, (second - first) / error))
     limit, worst = NormalDist().inv_cdf(1 - FALSE_ALARMS / 2 / len(rows)), max(abs(row[4]) for row in rows)
     print(

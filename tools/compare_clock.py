@@ -8,12 +8,12 @@ give, among so many, once in a hundred comparisons. The exit status is 1 if any 
 """
 
 import argparse
-import subprocess
 import sys
 import tempfile
 from pathlib import Path
 
-from clock_runs import ALIGNMENTS, add_common_options, agree, analysis_of, read_run, run_beast, run_mcmcphy
+from clock_runs import add_common_options, agree, analysis_of, read_run, run_beast, run_mcmcphy
+from trials import DATA, call_mrbayes
 
 from mcmcphy.api.inputs import read_analysis
 
@@ -28,28 +28,17 @@ BEAST_DATA = ("DS3", "fluA_dated")
 MRBAYES_GENERATIONS, BEAST_SECONDS, SECONDS = 100_000, 16, 2
 
 
-def run_mrbayes(data, stem, generations, options):
-    (data.parent / "driver.nex").write_text(
-        f"#NEXUS\nbegin mrbayes;\nset autoclose=yes nowarn=yes seed={options.seed} swapseed={options.seed};\n"
-        "set usebeagle=yes beagledevice=cpu beagleprecision=double beaglesse=yes beaglescaling=dynamic;\n"
-        f"execute {data.name};\nmcmc nruns={options.runs} nchains=1 ngen={generations} "
-        f"samplefreq={max(1, generations // 1000)} file={stem};\nend;\n"
-    )
-    subprocess.run(
-        ["mb", "driver.nex"], cwd=data.parent, stdin=subprocess.DEVNULL, capture_output=True, check=True
-    )
-    (data.parent / f"{stem}.done").touch()
-
-
 def with_mrbayes(case, folder, options):
+    generations = round(MRBAYES_GENERATIONS * options.scale)
+    folder /= f"{case}-seed{options.seed}-{options.runs}x{generations}"
     folder.mkdir(parents=True, exist_ok=True)
-    data, generations = folder / f"{case}.nex", round(MRBAYES_GENERATIONS * options.scale)
-    data.write_text(f"{(ALIGNMENTS / 'primates.nex').read_text()}\nbegin mrbayes;\n{BLOCKS[case]}\nend;\n")
-    stem = f"{case}_seed{options.seed}_{options.runs}x{generations}"
-    if not (folder / f"{stem}.done").exists():
-        run_mrbayes(data, stem, generations, options)
-    analysis = read_analysis(data).analysis
-    theirs = [read_run(folder / f"{stem}.run{run + 1}.t", analysis, 0) for run in range(options.runs)]
+    data = f"{(DATA / 'alignments/primates.nex').read_text()}\nbegin mrbayes;\n{BLOCKS[case]}\nend;\n"
+    if not (finished := folder / "finished").exists():
+        mcmc = f"nruns={options.runs} nchains=1 ngen={generations} samplefreq={max(1, generations // 1000)}"
+        call_mrbayes(folder, data, "", options.seed, mcmc)
+        finished.touch()
+    analysis = read_analysis(folder / "data.nex").analysis
+    theirs = [read_run(folder / f"mrbayes.run{run + 1}.t", analysis, 0) for run in range(options.runs)]
     for run in theirs if case == "coalescent" else ():
         run.columns["popsize"] = 2 * run.columns["popsize"]  # from diploid individuals to gene copies
     ours = run_mcmcphy(analysis, options, SECONDS * options.scale / 2)

@@ -21,10 +21,9 @@ from clock_runs import (
     analysis_of,
     clade_keys,
     frequencies,
-    new_problem,
-    new_run,
     run_mcmcphy,
 )
+from trials import new_problem, run_of
 
 DEVIATION = 0.05
 GOLDEN_RUNS = 4
@@ -82,7 +81,7 @@ def times_on(name, mixtures, options):
     settings = {"seed": options.seed, "chains": 1, "start": "random", "sample_every": 100, "history": "none"}
     for moves in mixtures:
         problem, hardware = new_problem(analysis, options.backend, moves=moves, **settings)
-        runs = (new_run(problem, hardware, index) for index in range(options.runs))
+        runs = (run_of(problem, hardware, index) for index in range(options.runs))
         times.append([time_to_converge(run, golden, options.limit) for run in runs])
     return times
 

@@ -59,15 +59,22 @@ def in_parallel(function, arguments, jobs):
         return list(pool.map(function, *zip(*arguments, strict=True)))
 
 
+def new_problem(analysis, backend, **settings):
+    """A problem whose code is loaded, and the hardware that `mcmcphy run` would give it on one core."""
+    problem = Problem(analysis, Settings(**{"chains": default_chains(analysis), **settings}))
+    hardware = Hardware(backend, problem.choose_precision(Hardware(backend, "single")))
+    problem.rehearse(hardware)
+    return problem, hardware
+
+
+def run_of(problem, hardware, index=0):
+    return Run(problem, hardware, index, range(problem.settings.chains), Alone())
+
+
 def new_run(path, model, backend="native", **settings):
     """A compiled run in this process, for comparisons of moves, in which start-up is only noise."""
     options = {"model": model.name, "branch_prior": model.branch_prior} if model else {}
-    analysis = read_analysis(path, **options).analysis
-    problem = Problem(analysis, Settings(**{"chains": default_chains(analysis), **settings}))
-    hardware = Hardware(backend, "single")
-    problem.compile(hardware)
-    hardware = Hardware(backend, problem.choose_precision(hardware))
-    return Run(problem, hardware, 0, range(problem.settings.chains), Alone())
+    return run_of(*new_problem(read_analysis(path, **options).analysis, backend, **settings))
 
 
 def advance_for(run, seconds):
@@ -187,8 +194,13 @@ def call_mrbayes(folder, data, block, seed, mcmc):
     return timed(["mb", "driver.nex"], folder)
 
 
-def mrbayes_trial(path, model, seed, generations):
+def mrbayes_trial(path, model, seed, generations, keep=None):
+    """With `keep`, the run is left in that folder, and one that is there already is not made again."""
     mcmc = f"nruns=1 nchains=4 ngen={generations} samplefreq=50 printfreq={generations}"
-    with tempfile.TemporaryDirectory() as folder:
-        wall = call_mrbayes(folder, as_nexus(path), model.block, seed, mcmc)[1]
-        return _trial(mcmcphy.load(f"{folder}/mrbayes.t", f"{folder}/mrbayes.p"), wall, BURNIN)
+    with tempfile.TemporaryDirectory() as scratch:
+        folder = Path(keep or scratch, f"{path.stem}.{model.name}.{generations}.{seed}")
+        folder.mkdir(parents=True, exist_ok=True)
+        if not (finished := folder / "seconds").exists():
+            finished.write_text(str(call_mrbayes(folder, as_nexus(path), model.block, seed, mcmc)[1]))
+        result = mcmcphy.load(folder / "mrbayes.t", folder / "mrbayes.p")
+        return _trial(result, float(finished.read_text()), BURNIN)

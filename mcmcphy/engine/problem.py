@@ -116,9 +116,14 @@ class Problem:
         return not self._compiled_mark(hardware).exists()
 
     def compile(self, hardware: Hardware) -> None:
-        """Fill the cache of compiled code, by running the first round on a few sites."""
-        if not self.needs_compiling(hardware):
-            return
+        """Fill the cache of compiled code."""
+        if self.needs_compiling(hardware):
+            self.rehearse(hardware)
+            with contextlib.suppress(OSError):
+                self._compiled_mark(hardware).touch()
+
+    def rehearse(self, hardware: Hardware) -> None:
+        """Run the first round on a few sites, which compiles or loads all the code that a run needs."""
         small = copy.copy(self)
         small.settings = replace(self.settings, chains=2)
         blocks = [
@@ -133,8 +138,6 @@ class Problem:
         run.advance(run.adaptation.round.end + 1)
         run.drain()
         run.checkpoint()
-        with contextlib.suppress(OSError):
-            self._compiled_mark(hardware).touch()
 
     def choose_precision(self, hardware: Hardware) -> Precision:
         """Compare the precisions on neighbouring states. Every branch differs, so no rounding error cancels."""
