@@ -53,9 +53,12 @@ class DataReader:
             self._labels = _labels(command)
         elif word == "eliminate":
             self.eliminated = command
-        else:
+        elif word == "dimensions":
             for setting in settings_of(command):
-                self._dimension(setting) if word == "dimensions" else self._format(setting)
+                self._dimension(setting)
+        else:
+            for setting in sorted(settings_of(command), key=_format_order):
+                self._format(setting)
         return None
 
     def _dimension(self, setting: Setting) -> None:
@@ -70,21 +73,21 @@ class DataReader:
             check_size(setting.place, 0, self._sites[0])
 
     def _format(self, setting: Setting) -> None:
-        abbreviated = expansions(setting.key, _FORMAT_KEYS)[:1] == ["interleave"]
-        key = "interleave" if abbreviated else keyword(setting.key, _FORMAT_KEYS, "a format", setting.place)
+        key = _format_key(setting)
         on, symbols = not setting.words or setting.words[0].lower() not in ("no", "n", "false"), self._symbols
         if key == "datatype":
             self._datatype = setting
+        elif key == "respectcase":
+            symbols.respect_case = on
         elif key in ("missing", "gap", "matchchar"):
-            if len(symbol := setting.value().upper()) != 1 or not symbol.isascii():
+            if len(symbol := symbols.folded(setting.value())) != 1 or not symbol.isascii():
                 raise setting.error("the value must be one plain character", f"Write, for example, {key}=?.")
             symbols.match = symbol if key == "matchchar" else symbols.match
             symbols.missing += symbol * (key != "matchchar")
         elif key == "symbols":
-            symbols.standard = "".join(dict.fromkeys(expand_runs(setting.value().upper())))
+            symbols.standard = "".join(dict.fromkeys(expand_runs(symbols.folded(setting.value()))))
         elif key == "equate":
-            pairs = _EQUATE.findall("=".join(setting.words).upper())
-            symbols.equates |= {symbol: re.sub(r"[\s,{}()]", "", members) for symbol, members in pairs}
+            self._equate(setting)
         elif key.startswith("interleave"):
             self._interleaved = on
         elif key.endswith("labels"):
@@ -93,6 +96,16 @@ class DataReader:
             raise setting.error(
                 "the layout is not supported", "Save a row for each taxon, a symbol to a cell."
             )
+
+    def _equate(self, setting: Setting) -> None:
+        symbols = self._symbols
+        for written, meant in _EQUATE.findall("=".join(setting.words)):
+            symbol, members = symbols.folded(written), re.sub(r"[\s,{}()]", "", symbols.folded(meant))
+            if symbols.equates.setdefault(symbol, members) != members or (
+                symbol in symbols.standard and symbol != written
+            ):
+                fix = "Remove one. If upper and lower case are meant to differ, add respectcase."
+                raise setting.error(f"{excerpt(written)} has two meanings", fix)
 
     def _matrix(self, command: Command) -> Alignment:
         if not self._sites:
@@ -120,7 +133,8 @@ class DataReader:
 
     def _whole_type(self) -> DataType | None:
         if not self._datatype:
-            return "standard" if self._symbols.standard[:1].isdigit() else None
+            declared, cased = self._symbols.standard, self._symbols.respect_case
+            return "standard" if declared[:1].isdigit() or (declared and cased) else None
         if self._datatype.words and self._datatype.words[0].lower() == "mixed":
             return None
         return _datatype(":".join(self._datatype.words), self._datatype.place)
@@ -142,6 +156,17 @@ class DataReader:
             cause = f"the matrix has no row for {listing([label.name for label in absent])}"
             raise source.error(absent[0].offset, cause, "Add the rows, or remove the taxlabels.")
         return [placed[taxon] for taxon in sorted(placed)]
+
+
+def _format_key(setting: Setting) -> str:
+    if expansions(setting.key, _FORMAT_KEYS)[:1] == ["interleave"]:
+        return "interleave"
+    return keyword(setting.key, _FORMAT_KEYS, "a format", setting.place)
+
+
+def _format_order(setting: Setting) -> int:
+    """Wherever they stand, respectcase bears on all symbols, and equate builds on them."""
+    return {"respectcase": -1, "equate": 1}.get(_format_key(setting), 0)
 
 
 def _labels(command: Command) -> list[Row]:

@@ -7,6 +7,7 @@ import operator
 import re
 import string
 from dataclasses import dataclass, field
+from typing import AnyStr
 
 import numpy as np
 
@@ -15,7 +16,8 @@ from mcmcphy.formats.text import Place
 from mcmcphy.jit.arrays import Bytes2, Longs
 from mcmcphy.model.spec import DNA_STATES, PROTEIN_STATES, DataType
 
-CELL = re.compile(r"\{[^{}()]*+\}|\([^{}()]*+\)|\S")
+_GROUP = re.compile(r"\{[^{}()]*+\}|\([^{}()]*+\)")
+CELL = re.compile(rf"{_GROUP.pattern}|\S")
 DATATYPES: dict[str, DataType] = {
     **dict.fromkeys(("dna", "rna", "nucleotide", "nucleotides", "nt"), "dna"),
     **dict.fromkeys(("protein", "aa", "prot"), "protein"),
@@ -29,7 +31,6 @@ _AMBIGUITIES = {
     "dna": "U=T R=AG Y=CT M=AC K=GT S=CG W=AT H=ACT B=CGT V=ACG D=AGT N=ACGT",
     "protein": f"B=DN Z=EQ J=IL U={PROTEIN_STATES} O={PROTEIN_STATES}",
 }
-_GROUP = re.compile(r"\{[^{}()]*+\}|\([^{}()]*+\)")
 _NOT_ASCII = re.compile(r"[^\x00-\x7f]")
 _UNKNOWN = "\x7f"
 _FIRST_GROUP = 256 - MAX_STATE_SETS
@@ -37,22 +38,26 @@ _FIRST_GROUP = 256 - MAX_STATE_SETS
 
 @dataclass
 class Symbols:
-    """A file's symbols. A cell is one byte: its symbol in upper case, or a spare code for a set like {AG}."""
+    """A file's symbols. A cell is one byte: its `folded` symbol, or a spare code for a set like {AG}."""
 
+    respect_case: bool = False
     missing: str = ""  # besides the usual ones
     match: str = ""
     standard: str = ""  # as declared
     equates: dict[str, str] = field(default_factory=dict)
     groups: dict[str, str] = field(default_factory=dict)  # from the members to the spare code
 
+    def folded(self, text: AnyStr) -> AnyStr:
+        return text if self.respect_case else text.upper()
+
     def encode(self, text: str, place: Place) -> bytes:
         text = ascii_only("".join(text.split()))
         if "{" in text or "(" in text:
             text = _GROUP.sub(lambda group: self._group_code(group[0], place), text)
-        return text.encode("latin-1").upper()
+        return self.folded(text.encode("latin-1"))
 
     def _group_code(self, group: str, place: Place) -> str:
-        members = "".join(sorted(set(expand_runs(group[1:-1].upper())) - set(",/&")))
+        members = "".join(sorted(set(expand_runs(self.folded(group[1:-1]))) - set(",/&")))
         if members not in self.groups and len(self.groups) == MAX_STATE_SETS:
             cause = f"there are more than {MAX_STATE_SETS} different sets of states, which is the limit"
             raise place.error(cause, 'Write the rarest ones as "?".')
@@ -65,7 +70,11 @@ class Symbols:
         sets = dict.fromkeys(_NO_DATA, everything)
         sets |= {symbol: 1 << state for state, symbol in enumerate(states[:MAX_SYMBOLS])}
         ambiguities = dict(pair.split("=") for pair in _AMBIGUITIES.get(datatype, "").split())
-        sets |= _unions(ambiguities, sets) | dict.fromkeys(self.missing, everything)
+        sets |= _unions(ambiguities, sets)
+        # Even under respectcase, bases and amino acids may be in either case.
+        caseless = [symbol for symbol in sets if datatype != "standard" or symbol not in states]
+        sets = {symbol.lower(): sets[symbol] for symbol in caseless} | sets
+        sets |= dict.fromkeys(self.missing, everything)
         sets |= _unions(self.equates, sets)
         sets |= _unions({code: members for members, code in self.groups.items()}, sets)
         return {ord(symbol): bits for symbol, bits in sets.items() if ord(symbol) < 256}
@@ -86,7 +95,7 @@ def expand_runs(text: str) -> str:
     def run(ends: re.Match[str]) -> str:
         return "".join(map(chr, range(ord(ends[1]), ord(ends[2]) + 1)))
 
-    return re.sub(r"([0-9A-Z])~([0-9A-Z])", run, "".join(text.split()))
+    return re.sub(r"([0-9A-Za-z])~([0-9A-Za-z])", run, "".join(text.split()))
 
 
 def ascii_only(text: str) -> str:
@@ -113,7 +122,7 @@ def count_cells(cells: Bytes2) -> Longs:
 
 def detect_datatype(counts: Longs) -> DataType:
     def total(symbols: str) -> int:
-        return int(counts[list(symbols.encode())].sum())
+        return int(counts[list({*symbols.encode(), *symbols.lower().encode()})].sum())
 
     letters = total(string.ascii_uppercase) - total("X")
     if total(string.digits) > letters:

@@ -17,7 +17,8 @@ from mcmcphy.formats.limits import MAX_FILE_BYTES
 FilePath = str | PathLike[str]
 
 _CHUNK = 1 << 24
-_COMPRESSED: dict[bytes, Any] = {b"\x1f\x8b": gzip.open, b"BZh9": bz2.open, b"\xfd7zXZ\x00": lzma.open}
+_COMPRESSED: dict[bytes, Any] = {b"\x1f\x8b": gzip.open, b"\xfd7zXZ\x00": lzma.open}
+_COMPRESSED |= {b"BZh%d" % level: bz2.open for level in range(1, 10)}
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),

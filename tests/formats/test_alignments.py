@@ -1,3 +1,4 @@
+import bz2
 import gzip
 
 import pytest
@@ -200,12 +201,42 @@ def test_what_is_refused(files, text, message):
         ("standard", "{01}(2 0)-?x34567", "{01}{02}???34567"),
         ('standard symbols="0~9 A B H"', "0abh999999", "0ABC999999"),
         ('standard symbols="xyz"', "xyz?xxxxxx", "012?000000"),
+        ('standard respectcase symbols="abAB"', "aAbB{aA}(b B)x?aa", "0213{02}{13}??00"),
+        ('standard symbols="0~9 a~c A" missing=B respectcase', "acAB{a~c}00000", "ACD?{ABC}00000"),
+        ('standard respectcase symbols="01" equate="e={01} E=1"', "eE00000000", "{01}100000000"),
+        ('standard symbols="aAb"', "aAbBaaaaaa", "0011000000"),
+        ('dna respectcase equate="1=g"', "aCgUr{ac}1nAA", "ACGT{AG}{AC}G?AA"),
+        ("protein respectcase missing=n", "nNlLxAAAAA", "?NLL?AAAAA"),
         ("restriction", "01{01}?-00000", "01???00000"),
     ],
 )
 def test_symbols(files, format, written, meant):
     rows = dict.fromkeys("abc", "?" * 10) | {"d": written}
     assert sequences(files.read(nexus(rows, format)))["d"] == meant
+
+
+def test_respectcase_needs_no_datatype(files):
+    rows = dict.fromkeys("abcd", "acAC")
+    for format, meant in (('respectcase symbols="acAC"', "0123"), ("respectcase", "ACAC")):
+        assert sequences(files.read(nexus(rows).replace("datatype=dna", format)))["d"] == meant
+
+
+@pytest.mark.parametrize(
+    ("format", "message"),
+    [
+        ('respectcase symbols="01A"', 'unknown symbol "a"'),
+        ('respectcase symbols="01AX" equate="a=0"', 'unknown symbol "x"'),
+        ('symbols="01" equate="A=0 a=1"', '"a" has two meanings'),
+        ('equate="a=0" symbols="01A"', '"a" has two meanings'),
+    ],
+)
+def test_symbols_that_differ_in_case_are_not_merged_silently(files, format, message):
+    files.refusal(nexus(dict.fromkeys("abcd", "01Aax"), f"standard {format}"), message)
+
+
+def test_bzip2_is_read_at_every_level(files):
+    for level in range(1, 10):
+        assert sequences(files.read(bz2.compress(fasta().encode(), level))) == DNA
 
 
 @pytest.mark.parametrize("trailer", ["// end\nNotes.\n", "\n1\n(ant,bee,(cat,(dog,eel)));\n", "(ant,bee):0;"])
