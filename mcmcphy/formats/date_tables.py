@@ -29,6 +29,8 @@ _HEADINGS = [
     )
 ]
 _AGES = _HEADINGS[-1]
+_NAMES = re.compile(r"^\W*(?:name|taxon|taxa|strain|label|tip)s?\W*$", re.IGNORECASE)
+_ANY_HEADING = re.compile(r"\S")
 _LAYOUT = "Give a table with the names in one column and the dates in another."
 
 
@@ -63,9 +65,10 @@ def _age(date: Written) -> float:
 
 
 def _read_table(source: Source, index: TaxonIndex, taxa: Ints) -> tuple[list[Written], bool]:
-    rows, names = _best_layout(source, index)
+    rows, columns = _best_layout(source, index)
     if not any(any(row.cells[1:]) for row in rows):
         raise InputError("there is no table of two columns in this file", _LAYOUT, source.path)
+    names = _name_column(source, rows, columns, index)
     named = [(taxon, row) for row in rows if (taxon := index.find(row.cell(names))) is not None]
     if absent := [index.taxa[taxon] for taxon in sorted(set(taxa.tolist()) - {taxon for taxon, _ in named})]:
         fix = did_you_mean(
@@ -93,19 +96,33 @@ def _is_header(row: _Row) -> bool:
     return sum(map(bool, row.cells)) > 1 and not any(map(could_be_date, row.cells))
 
 
-def _best_layout(source: Source, index: TaxonIndex) -> tuple[list[_Row], int]:
-    """The rows, split by the delimiter that shows the most taxa in one column, and that column."""
-    best: tuple[int, list[_Row], int] = (-1, [], 0)
+def _best_layout(source: Source, index: TaxonIndex) -> tuple[list[_Row], list[int]]:
+    """The rows, split by the delimiter that shows the most taxa in one column, and the columns that do."""
+    best: tuple[int, list[_Row], list[int]] = (-1, [], [])
     for delimiter in (*(each for each in _DELIMITERS if each in source.text), " ", ""):
         rows = _rows(source, delimiter)
-        for column in range(min(200, max((len(row.cells) for row in rows), default=0))):
-            found = {index.find(row.cell(column)) for row in rows if len(row.cells) > 1} - {None}
-            # Taxa named by numbers also fit a column that only counts the rows, which comes first.
-            if len(found) > best[0]:
-                best = (len(found), rows, column)
+        counts = [
+            len({index.find(row.cell(column)) for row in rows if len(row.cells) > 1} - {None})
+            for column in range(min(200, max((len(row.cells) for row in rows), default=0)))
+        ]
+        if (most := max(counts, default=-1)) > best[0]:
+            best = (most, rows, [column for column, count in enumerate(counts) if count == most])
         if best[0] == len(index.taxa):
             break
     return best[1], best[2]
+
+
+def _name_column(source: Source, rows: list[_Row], columns: list[int], index: TaxonIndex) -> int:
+    """Taxa named by numbers also fit a column that only counts the rows, as in the tables that R writes."""
+    readings = {tuple(index.find(row.cell(column)) for row in rows) for column in columns}
+    if len(readings) == 1 or max(len(row.cells) for row in rows) == 2:
+        return columns[0]
+    header = next(filter(_is_header, rows), _Row([], 0))
+    for heading in (_NAMES, _ANY_HEADING):
+        if len(headed := [column for column in columns if heading.search(header.cell(column))]) == 1:
+            return headed[0]
+    cause = f"{len(columns)} columns could hold the names"
+    raise InputError(cause, 'Head one column, and only one, "name".', source.path)
 
 
 def _rows(source: Source, delimiter: str) -> list[_Row]:

@@ -60,6 +60,15 @@ def test_ways_to_save_a_table(files, text):
     assert years(files.read(fasta(), dates=files.write("dates", text))) == pytest.approx(YEARS, abs=1e-9)
 
 
+def test_a_count_of_the_rows_is_not_taken_for_numbered_taxa(files):
+    alignment = fasta(dict(zip("12345", DNA.values(), strict=True)))
+    rows = "".join(f'"{row}",{name},{ISO[int(name) - 1]}\n' for row, name in enumerate("31524", 1))
+    for head in ('"","isolate","date"\n', "no,name,date\n"):
+        request = files.read(alignment, dates=files.write("dates", head + rows))
+        assert years(request) == pytest.approx(YEARS, abs=1e-9)
+    files.refusal(alignment, "2 columns could hold the names", dates=files.write("dates", rows))
+
+
 @pytest.mark.parametrize("row", ["{}_{}", "A/{}/12/1999|{}", "{} x {}", "{}.1@{}"])
 @pytest.mark.parametrize("dates", [ISO, [f"{year:.6f}" for year in YEARS]])
 def test_dates_at_the_ends_of_names(files, row, dates):
