@@ -140,6 +140,7 @@ def _freeze(plan: Plan, options: ModelOptions) -> tuple[Analysis, TreeResolver]:
         used = used + timer.used
     resolve.report_idle_priors(plan, subsets, used)
     resolve.warn_about_linked_frequencies(plan, subsets)
+    resolve.warn_about_empirical_frequencies(plan, subsets)
     trees = TreeResolver(plan, taxa, rooted=clock is not None)
     trees.use_block(subsets[0].priors["topology"])
     for given in _each(options.get("constraint")):

@@ -96,6 +96,18 @@ def warn_about_linked_frequencies(plan: Plan, subsets: Sequence[Subset]) -> None
             return
 
 
+def warn_about_empirical_frequencies(plan: Plan, subsets: Sequence[Subset]) -> None:
+    for subset in subsets:
+        choice, matrix = subset.priors["statefreq"], subset.priors["aamodel"].family
+        counted = (
+            subset.datatype == "protein" and matrix in ("equalin", "gtr") and choice.family == "shared evenly"
+        )
+        if counted and choice.setting and not choice.setting.place.is_option:
+            cause = "MrBayes 3.2.7a miscounts amino acids and mcmcphy does not, so their results will differ"
+            fix = "For MrBayes to agree, give it the frequencies that `mcmcphy check` prints."
+            plan.messages.warnings.append(str(choice.error(cause, fix)))
+
+
 def warn_about_sequences(plan: Plan, analysis: Analysis) -> None:
     digests = [hashlib.sha1(usedforsecurity=False) for _ in analysis.taxa]
     has_data = np.zeros(len(analysis.taxa), bool)

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from mcmcphy.errors import InputError
 from mcmcphy.formats.plan import RunWishes
 from mcmcphy.model.columns import column_names
-from mcmcphy.model.spec import Prior
+from mcmcphy.model.spec import PROTEIN_STATES, Prior
 from tests.inputs import DNA, MIXED, MIXED_TYPE, PROTEIN, STANDARD, models, nexus, priors, said, seeded, sites
 from tests.support import program
 
@@ -116,6 +116,34 @@ def test_empirical_frequencies_count_gaps_as_mrbayes_does(files):
     cells = "".join(DNA.values())
     expected = [(cells.count(base) + cells.count("?") / 4) / len(cells) for base in "ACGT"]
     assert priors(request)["frequencies"][1:] == pytest.approx(expected)
+
+
+def test_amino_acids_are_counted_rightly_with_a_warning_that_mrbayes_does_not(files):
+    request = files.read(
+        nexus(PROTEIN, "protein", "prset aamodelpr=fixed(gtr) statefreqpr=fixed(empirical);")
+    )
+    cells = "".join(PROTEIN.values())
+    expected = [cells.count(state) / len(cells) for state in PROTEIN_STATES]
+    assert priors(request)["frequencies"][1:] == pytest.approx(expected, abs=1e-5)
+    assert "line 12" in said(request) and "miscounts" in said(request)
+
+
+@pytest.mark.parametrize("model", ["equalin", "gtr"])
+def test_mrbayes_miscounts_amino_acids_as_the_manual_says(files, model):
+    def log_likelihood(frequencies):
+        block = (
+            f"set autoclose=yes nowarn=yes seed=1 swapseed=1; prset aamodelpr=fixed({model}) "
+            f"statefreqpr=fixed({frequencies}); startvals tau=one V=one; mcmc ngen=1 nruns=1 nchains=1;"
+        )
+        files.write("input", nexus(PROTEIN, "protein", block, TREES))
+        subprocess.run([program("mb"), "input"], cwd=files.folder, input=b"", capture_output=True, check=True)
+        return float((files.folder / "input.p").read_text().splitlines()[2].split()[1])
+
+    cells = ["ARDGS"["ARNDC".index(cell)] if cell in "ARNDC" else "?" for cell in "".join(PROTEIN.values())]
+    shares = [(cells.count(state) + cells.count("?") / 20) / len(cells) for state in PROTEIN_STATES]
+    miscounted = log_likelihood(",".join(f"{share:.10f}" for share in shares))
+    assert log_likelihood("empirical") == pytest.approx(miscounted, abs=1e-3)
+    assert abs(log_likelihood("equal") - miscounted) > 1
 
 
 def test_a_protein_matrix_keeps_its_frequencies_unless_an_option_says_otherwise(files):
