@@ -4,17 +4,18 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
-from mcmcphy.engine.keeping import MOST_SAMPLES
 from mcmcphy.engine.problem import Problem
 from mcmcphy.engine.rounds import COLD_SNAPSHOTS, MOST_SNAPSHOT_NODES
 from mcmcphy.errors import InputError
 from mcmcphy.job.placement import Share
+from mcmcphy.job.spacing import spacing_of
 from mcmcphy.parallel.resources import Resources
 
 PROCESS_BYTES = 250 * 10**6  # Python, its libraries and the compiled code
 _LOADED_BYTES = 130 * 10**6  # of those, in use already when the free memory is measured
 _BYTES_PER_LEARNED_NODE = 150  # three rounds of states, the guide fitted to them, and a checkpoint's copies
 _BYTES_PER_JUDGED_NODE = 28  # a sample, its copies while it is read, and the index of its splits
+_SAMPLES_OF_A_LONG_RUN = 20_000  # if nothing limits them
 _USABLE = 0.9
 
 
@@ -24,8 +25,8 @@ def process_bytes(
     """At its peak. Rank 0 `judges` the samples of every run; without `generations`, of a long one."""
     nodes, settings = 2 * len(problem.analysis.taxa), problem.settings
     learned = _BYTES_PER_LEARNED_NODE * min(MOST_SNAPSHOT_NODES, COLD_SNAPSHOTS * nodes) * settings.adapt
-    count = generations // problem.sample_interval(0) if generations else MOST_SAMPLES
-    count = count if settings.sample_every else min(count, MOST_SAMPLES)
+    first, most = spacing_of(problem)
+    count = min(generations // first, most or generations) if generations else most or _SAMPLES_OF_A_LONG_RUN
     samples = _BYTES_PER_JUDGED_NODE * (nodes + len(problem.columns)) * count * settings.runs
     chains = share.chain_count(settings.chains) * chain_bytes
     return PROCESS_BYTES + chains + share.runs * learned + judges * samples

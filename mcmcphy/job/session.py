@@ -50,6 +50,9 @@ def carry_out(
             with signals.interrupting():
                 plan = planner(lambda path: _take_output(path, display, stack))
                 from mcmcphy.job.leader import Leader
+                from mcmcphy.job.spacing import with_stored_spacing
+
+                plan = with_stored_spacing(plan)
             return plan.outputs.run_file, Leader(plan, world, cores, signals, display, started).lead()
 
 

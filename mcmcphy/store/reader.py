@@ -12,7 +12,7 @@ import numpy as np
 from mcmcphy.model.serial import decode_analysis
 from mcmcphy.model.spec import Analysis
 from mcmcphy.store.pieces import Pieces, open_pieces, refusing_damage
-from mcmcphy.store.records import Posterior, RunRecord
+from mcmcphy.store.records import Posterior, RunRecord, Statistics
 from mcmcphy.store.schema import Arrays, Header, Remarks, digest, run_group
 from mcmcphy.tree.phylogeny import Phylogeny
 
@@ -23,8 +23,12 @@ class Saved:
 
     header: Header
     remarks: Remarks
-    generations: tuple[int, ...]
+    statistics: tuple[Statistics, ...]
     checkpoints: tuple[Arrays, ...]
+
+    @property
+    def generations(self) -> tuple[int, ...]:
+        return tuple(each.generation for each in self.statistics)
 
 
 def read_posterior(path: str | PathLike[str], *, history: bool = True) -> Posterior:
@@ -39,7 +43,7 @@ def read_saved(path: Path) -> Saved:
         return Saved(
             _header(pieces.first),
             pieces.remarks(),
-            tuple(pieces.statistics(run).generation for run in runs),
+            tuple(map(pieces.statistics, runs)),
             tuple(_checkpoint(pieces.last[f"{run_group(run)}/checkpoint"]) for run in runs),
         )
 

@@ -21,7 +21,7 @@ from mcmcphy.store.records import Changes, Proposals, Samples, SplitNames, Stati
 from mcmcphy.tree.phylogeny import Phylogeny
 
 FORMAT = "mcmcphy run"
-FORMAT_VERSION = 1
+FORMAT_VERSION = 1  # released, so fixed: docs/file-format.md says how to make another
 
 # Each field of `Output`: its group in the file, and its record.
 TABLES: dict[str, tuple[str, type]] = {
