@@ -131,13 +131,17 @@ def test_the_slurm_script_requeues_itself_and_resumes(path, tmp_path, monkeypatc
         path.with_suffix(""),
         "--generations",
         str(ENDLESS),
+        "--checkpoint-every",
+        "0.1s",
     ]
     reached = 0
     for _ in range(2):
         with Job(script, tmp_path / "log") as job:
             job.wait_for("Sampling")
             assert (f"from generation {reached:,}" in job.log.read_text()) == (reached > 0)
-            time.sleep(0.3)
+            while min(read_saved(path).generations) == reached:
+                assert job.process.poll() is None
+                time.sleep(0.05)
             job.process.send_signal(signal.SIGUSR1)
             assert job.process.wait(PATIENCE) == 0
         assert job.log.read_text().endswith("scontrol requeue 42\n")

@@ -14,6 +14,7 @@ import pytest
 import mcmcphy
 from mcmcphy.analysis.verdict import judge
 from mcmcphy.engine import keeping
+from mcmcphy.engine.run import Run
 from mcmcphy.job import member, memory, stopping
 from mcmcphy.job.display import Display, Status
 from mcmcphy.job.member import Member
@@ -135,11 +136,26 @@ def test_a_time_limit_is_nearly_filled_and_the_runs_end_level(speeds, monkeypatc
     assert 97 < now <= 100 and generations[0] == generations[1] >= 91 * min(speeds)
 
 
-def test_a_time_limit_ends_a_run_that_is_far_from_its_generations(path):
-    began = time.monotonic()
-    run(path, generations=10**12, max_time="0.5s")
+@pytest.mark.usefixtures("unbroken")  # so that nothing is left to compile
+def test_a_time_limit_ends_a_run_that_is_far_from_its_generations(path, monkeypatch):
+    now = 0.0
+
+    def look_at_the_clock():
+        nonlocal now
+        now += 1e-4
+        return now
+
+    def advance(self, until, original=Run.advance):
+        nonlocal now
+        now += (until - self.generation) / 400
+        original(self, until)
+
+    monkeypatch.setattr(time, "monotonic", look_at_the_clock)
+    monkeypatch.setattr(Run, "advance", advance)
+    run(path, generations=10**12, max_time="10s")
     saved = read_saved(path)
-    assert saved.remarks.progress["stopped_by"] == "time" and time.monotonic() - began > 0.4
+    assert saved.remarks.progress["stopped_by"] == "time" and 9.8 <= now <= 10
+    assert saved.generations[0] == saved.generations[1] > 1900
     assert saved.remarks.progress["goal"]["generations"] == 10**12
 
 
