@@ -3,10 +3,8 @@
 The names in `__all__` are the public API. Every submodule is private and may change in any release.
 """
 
-from __future__ import annotations
-
-from importlib import import_module
-from typing import Any
+from importlib import import_module as _import_module
+from typing import Any as _Any
 
 from mcmcphy.errors import InputError, McmcphyError
 from mcmcphy.version import VERSION as __version__
@@ -32,10 +30,10 @@ __all__ = ["InputError", "McmcphyError", "__version__"]
 __all__.extend(_HOMES)
 
 
-def __getattr__(name: str) -> Any:
+def __getattr__(name: str) -> _Any:
     if name not in _HOMES:
         raise AttributeError(f"module 'mcmcphy' has no attribute {name!r}")
-    return getattr(import_module(_HOMES[name]), name)
+    return getattr(_import_module(_HOMES[name]), name)
 
 
 def __dir__() -> list[str]:

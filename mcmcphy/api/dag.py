@@ -32,8 +32,8 @@ class Dag:
     Make one with `build`, `search`, `learned` or `load`. It never changes. Trees are Newick text.
     """
 
-    def __init__(self, _record: DagRecord) -> None:
-        self._record, self._graph = _record, _record.graph
+    def __init__(self, record: DagRecord, /) -> None:
+        self._record, self._graph = record, record.graph
 
     @classmethod
     def build(
@@ -56,7 +56,7 @@ class Dag:
     @classmethod
     def search(
         cls,
-        alignment: FilePath,
+        path: FilePath,
         *,
         method: Literal["top", "generalized", "mcmc"] = "mcmc",
         iterations: int | None = None,
@@ -73,14 +73,14 @@ class Dag:
         from mcmcphy.api.dag_search import Plan, search
 
         plan = Plan(method, iterations, max_time, threshold, start_tree, starts, chains, backend, seed)
-        return cls(search(alignment, model_options, plan, plan.limits()))
+        return cls(search(path, model_options, plan, plan.limits()))
 
     @classmethod
-    def learned(cls, run_file: FilePath) -> Dag:
+    def learned(cls, path: FilePath) -> Dag:
         """What the proposals of a run have learned by its last checkpoint, averaged over its runs."""
         from mcmcphy.api.dag_learned import learned_dag
 
-        return cls(learned_dag(run_file))
+        return cls(learned_dag(path))
 
     @classmethod
     def load(cls, path: FilePath) -> Dag:

@@ -7,11 +7,12 @@ import secrets
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Literal, NamedTuple, Unpack
+from warnings import warn
 
 import numpy as np
 
 from mcmcphy.api.inputs import Request, read_analysis
-from mcmcphy.api.options import ModelOptions
+from mcmcphy.api.options import SiteOptions, refuse_unknown
 from mcmcphy.errors import InputError
 from mcmcphy.formats.limits import MAX_SITES
 from mcmcphy.formats.names import listing
@@ -59,17 +60,21 @@ def log_likelihood(
     tree: FilePath,
     backend: str = "auto",
     precision: Literal["auto", "single", "double"] = "auto",
-    **options: Unpack[ModelOptions],
+    **options: Unpack[SiteOptions],
 ) -> float:
     """Of an alignment on the first tree of a file, whose branch lengths are in substitutions a site.
 
     Nothing is estimated, so the model must fix every parameter: `model="HKY{3.5}+F+G4{0.4}"`.
     """
-    return evaluate_tree(path, tree, backend, precision, options).log_likelihood
+    refuse_unknown(options, SiteOptions)
+    evaluation = evaluate_tree(path, tree, backend, precision, options)
+    for warning in evaluation.request.warnings:
+        warn(warning, stacklevel=2)
+    return evaluation.log_likelihood
 
 
 def evaluate_tree(
-    path: FilePath, tree_file: FilePath, backend: str, precision: str, options: ModelOptions
+    path: FilePath, tree_file: FilePath, backend: str, precision: str, options: SiteOptions
 ) -> Evaluation:
     if (exact := _PRECISIONS.get(precision.lower())) is None:
         raise InputError(f"there is no precision {excerpt(precision)}", "Choose single, double or auto.")

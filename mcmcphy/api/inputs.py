@@ -6,7 +6,9 @@ from dataclasses import dataclass
 from os import PathLike
 from typing import Any, Unpack
 
-from mcmcphy.api.options import ModelOptions
+import numpy as np
+
+from mcmcphy.api.options import ModelOptions, refuse_unknown
 from mcmcphy.errors import InputError
 from mcmcphy.formats import resolve
 from mcmcphy.formats.date_tables import tip_ages
@@ -51,8 +53,7 @@ def read_analysis(
     path: FilePath, *, start_tree: FilePath | None = None, **options: Unpack[ModelOptions]
 ) -> Request:
     """`start_tree` is a file of trees, or one of the words random, parsimony and perturbed."""
-    if unknown := options.keys() - ModelOptions.__annotations__.keys():
-        raise TypeError(f"unexpected keyword argument {min(unknown)!r}")
+    refuse_unknown(options, ModelOptions)
     datatype = _value(options, "datatype")
     word = datatype and (
         datatype.value().lower() if datatype.value().lower() in DATATYPES else datatype.choice(DATATYPES)
@@ -100,8 +101,10 @@ def _apply_options(plan: Plan, options: ModelOptions) -> None:
             subset.lacking.pop("clockvar", None)
         if options.get("topology") or options.get("constraint"):
             subset.priors["topology"] = DEFAULT_PRIORS["topology"]
-    if outgroup := options.get("outgroup"):
-        plan.outgroup = taxa_named(plan, "--outgroup", outgroup)[0]
+    if groups := [
+        taxa_named(plan, "--outgroup", names)[0] for names in _each(options.get("outgroup")) if names
+    ]:
+        plan.outgroup = np.unique(np.concatenate(groups))
 
 
 def _tree_prior(plan: Plan, options: ModelOptions) -> Choice | None:

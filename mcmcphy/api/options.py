@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from os import PathLike
 from typing import TypedDict
 
 
-class ModelOptions(TypedDict, total=False):
+class SiteOptions(TypedDict, total=False):
     """Each is the command-line option of the same name. None means not given."""
 
     model: str | None
@@ -16,6 +16,11 @@ class ModelOptions(TypedDict, total=False):
     link: str | Sequence[str] | None
     unlink: str | Sequence[str] | None
     prior: str | Sequence[str] | None
+
+
+class ModelOptions(SiteOptions, total=False):
+    """With those of the tree's prior."""
+
     branch_prior: str | None
     constraint: str | PathLike[str] | Sequence[str | PathLike[str] | Sequence[str]] | None
     topology: str | PathLike[str] | None
@@ -26,3 +31,8 @@ class ModelOptions(TypedDict, total=False):
     root_age: str | float | None
     dates: str | PathLike[str] | None
     date_order: str | None
+
+
+def refuse_unknown(keywords: Iterable[str], known: type) -> None:
+    if unknown := set(keywords) - known.__annotations__.keys():
+        raise TypeError(f"unexpected keyword argument {min(unknown)!r}")

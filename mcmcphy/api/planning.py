@@ -15,6 +15,7 @@ from mcmcphy.engine.problem import Problem, default_chains
 from mcmcphy.engine.settings import Settings
 from mcmcphy.errors import InputError
 from mcmcphy.formats.plan import RunWishes
+from mcmcphy.formats.text import FilePath
 from mcmcphy.job.display import Display, counted
 from mcmcphy.job.outputs import Outputs, run_file_for
 from mcmcphy.job.plan import Goal, Plan, Wishes
@@ -25,7 +26,6 @@ from mcmcphy.store.pieces import open_pieces, refusing_damage
 from mcmcphy.store.reader import Saved, read_saved
 from mcmcphy.tree.phylogeny import Phylogeny
 
-FilePath = str | PathLike[str]
 Value = TypeVar("Value")
 _MODELS_SHOWN = 3
 
@@ -118,7 +118,7 @@ def _first(*choices: Value | None) -> Any:
 def _settings(options: RunOptions, request: Request) -> Settings:
     block = request.run
     return Settings(
-        seed=_first(options.seed, block.seed and abs(block.seed), secrets.randbelow(10**9)),
+        seed=_first(options.seed, block.seed, secrets.randbelow(10**9)),
         runs=_first(options.runs, whole("nruns", block.runs, 1, MOST_RUNS), Settings.runs),
         chains=_first(
             options.chains, whole("nchains", block.chains, 1, MOST_CHAINS), default_chains(request.analysis)

@@ -5,9 +5,9 @@ from __future__ import annotations
 import re
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal
+from warnings import warn
 
 from mcmcphy.analysis.export import export_mrbayes
 from mcmcphy.analysis.files import refuse_others_files, with_ending
@@ -15,7 +15,7 @@ from mcmcphy.analysis.kept import Kept
 from mcmcphy.errors import InputError
 from mcmcphy.formats.names import TaxonIndex, did_you_mean
 from mcmcphy.formats.newick import to_newick
-from mcmcphy.formats.text import excerpt
+from mcmcphy.formats.text import FilePath, excerpt
 from mcmcphy.jit.arrays import Floats
 from mcmcphy.store.guard import refuse_inputs
 from mcmcphy.store.records import Posterior, Samples
@@ -25,7 +25,6 @@ if TYPE_CHECKING:
     from mcmcphy.analysis.diagnosis import Diagnosis
     from mcmcphy.analysis.summary import Summary
 
-FilePath = str | PathLike[str]
 # The sump command of MrBayes 3.2.7 refuses the newer names of two columns.
 _EXPORT_NAMES: dict[str, dict[str, str]] = {
     "mrbayes": {},
@@ -35,9 +34,9 @@ _HDF5 = b"\x89HDF\r\n\x1a\n"
 
 
 class Result:
-    """The samples of an analysis, from `load`. Runs are numbered from 0."""
+    """The samples of an analysis. Get one from `run`, `resume` or `load`. Runs are numbered from 0."""
 
-    def __init__(self, posterior: Posterior, files: Sequence[Path], warnings: Sequence[str] = ()) -> None:
+    def __init__(self, posterior: Posterior, files: Sequence[Path], warnings: Sequence[str] = (), /) -> None:
         self._posterior = posterior
         self.files = tuple(files)
         self.warnings = tuple(warnings)
@@ -79,14 +78,14 @@ class Result:
 
 def load(*files: FilePath) -> Result:
     """Read a run file, or the tree files and traces of MrBayes or BEAST. Several files pool their runs."""
-    return _load(files, history=True)
+    return read_result(files, history=True)
 
 
 def summarize(
     *files: FilePath | Result,
     burnin: float | None = None,
     threshold: float | None = None,
-    outgroup: str | Sequence[str] = (),
+    outgroup: str | Sequence[str] | None = None,
 ) -> Summary:
     """Summary trees, credible sets, splits and parameters. Nothing is written until `Summary.write`.
 
@@ -95,8 +94,8 @@ def summarize(
     """
     from mcmcphy.analysis.summary import Summary
 
-    result = as_result(files, history=False)
-    taxa = _find_taxa([outgroup] if isinstance(outgroup, str) else outgroup, result.taxa)
+    result = _as_result(files, history=False)
+    taxa = _find_taxa([outgroup] if isinstance(outgroup, str) else outgroup or (), result.taxa)
     return Summary(Kept(result._posterior, burnin), result.files, threshold, taxa)
 
 
@@ -110,10 +109,10 @@ def diagnose(
     from mcmcphy.analysis.diagnosis import Diagnosis, Findings
     from mcmcphy.analysis.reference import read_reference, reference_from_run
 
-    result = as_result(files, history=True)
+    result = _as_result(files, history=True)
     kept, truth = Kept(result._posterior, burnin), None
     if reference is not None and _is_run_file(Path(reference)):
-        truth = reference_from_run(Kept(_load([reference], history=False)._posterior), kept, reference)
+        truth = reference_from_run(Kept(read_result([reference], history=False)._posterior), kept, reference)
     elif reference is not None:
         truth = read_reference(reference, kept)
     return Diagnosis(Findings(kept, result.files, truth))
@@ -132,7 +131,7 @@ def report(
 
     if figures not in (None, "svg", "pdf"):
         raise InputError(f"figures cannot be saved as {excerpt(str(figures))}", "Choose svg or pdf.")
-    result = as_result(files, history=True)
+    result = _as_result(files, history=True)
     is_unnamed = output is None or _is_folder(output)
     path = with_ending(prefix_of(result, output), "html") if is_unnamed else prefix_of(result, output)
     refuse_inputs([path], result.files)
@@ -158,7 +157,7 @@ def export(
         raise InputError(
             f"there is no export format {excerpt(format)}", f"Choose {' or '.join(_EXPORT_NAMES)}."
         )
-    result = as_result([file], history=False)
+    result = _as_result([file], history=False)
     posterior = replace(
         result._posterior, columns=tuple(renamed.get(c, c) for c in result._posterior.columns)
     )
@@ -177,15 +176,18 @@ def _is_folder(output: FilePath) -> bool:
     return Path(output).is_dir() or str(output).endswith("/")
 
 
-def as_result(files: Sequence[FilePath | Result], history: bool) -> Result:
+def _as_result(files: Sequence[FilePath | Result], history: bool) -> Result:
+    """The caller never sees a result that is read here, so its warnings are issued."""
     if len(files) == 1 and isinstance(files[0], Result):
         return files[0]
-    return _load(
-        [path for file in files for path in (file.files if isinstance(file, Result) else [file])], history
-    )
+    paths = [path for file in files for path in (file.files if isinstance(file, Result) else [file])]
+    result = read_result(paths, history)
+    for warning in result.warnings:
+        warn(warning, stacklevel=3)
+    return result
 
 
-def _load(files: Sequence[FilePath], history: bool) -> Result:
+def read_result(files: Sequence[FilePath], history: bool) -> Result:
     paths = [Path(file) for file in files]
     if not paths:
         raise InputError("no file was given", "Give a run file, or the tree files of MrBayes or BEAST.")

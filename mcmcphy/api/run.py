@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import signal
 import time
-from os import PathLike
 from typing import TYPE_CHECKING, Unpack
 
-from mcmcphy.api.options import ModelOptions
+from mcmcphy.api.options import ModelOptions, refuse_unknown
 from mcmcphy.api.run_options import RunOptions, make_goal, make_wishes
+from mcmcphy.formats.text import FilePath
 from mcmcphy.job.display import Display
 from mcmcphy.job.plan import Plan
 from mcmcphy.job.session import Launching, Planner, Taker, carry_out
@@ -17,7 +17,6 @@ from mcmcphy.job.signals import Interrupted
 if TYPE_CHECKING:
     from mcmcphy.api.results import Result
 
-FilePath = str | PathLike[str]
 _USUAL_RUNS = 2
 
 
@@ -47,7 +46,7 @@ def run(
     report: bool = True,
     force: bool = False,
     quiet: bool = False,
-    **model: Unpack[ModelOptions],
+    **model_options: Unpack[ModelOptions],
 ) -> Result | None:
     """Sample the posterior of an alignment, and write `OUTPUT.h5`, `OUTPUT.con.tre` and `OUTPUT.html`.
 
@@ -57,13 +56,15 @@ def run(
     SIGTERM or SIGUSR1 raises SystemExit.
     """
     given, started, display = dict(locals()), time.monotonic(), Display(quiet)
+    refuse_unknown(model_options, ModelOptions)
 
     def planner(take_output: Taker) -> Plan:
         from mcmcphy.api.planning import plan_run
 
         options = RunOptions(**{name: given[name] for name in RunOptions.__dataclass_fields__})
         wishes = make_wishes(backend, precision, workers, threads, checkpoint_every)
-        return plan_run(path, options, model, make_goal(generations, max_time), wishes, display, take_output)
+        goal = make_goal(generations, max_time)
+        return plan_run(path, options, model_options, goal, wishes, display, take_output)
 
     likely = runs if isinstance(runs, int) else _USUAL_RUNS
     return _carry_out(planner, Launching(backend, workers, likely), display, started)

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import json
-import sys
 from collections.abc import Iterator, Sequence
 from typing import Annotated, Any
 
@@ -11,7 +10,7 @@ import typer
 
 import mcmcphy
 from mcmcphy.api.options import ModelOptions
-from mcmcphy.cli.options import Input, Json, StartTree, with_model_options
+from mcmcphy.cli.options import Input, Json, StartTree, show_messages, with_model_options
 
 Record = dict[str, Any]
 
@@ -34,16 +33,11 @@ def check(
     as_json: Json = False,
 ) -> None:
     """Show the data, models, priors and memory that run would use."""
+    from mcmcphy.analysis.plain import printable
+
     found = mcmcphy.check(path, runs=runs, chains=chains, start_tree=start_tree, **model_options)
-    for kind in ("note", "warning"):
-        for message in found[kind + "s"]:
-            print(f"{kind}: {message}", file=sys.stderr)
-    print(json.dumps(found) if as_json else "\n".join(map(_printable, _lines(found))))
-
-
-def _printable(line: str) -> str:
-    """A name must not steer the terminal."""
-    return line if line.isprintable() else "".join(c if c.isprintable() else repr(c)[1:-1] for c in line)
+    show_messages(found["warnings"], found["notes"])
+    print(json.dumps(found) if as_json else printable("\n".join(_lines(found))))
 
 
 def _lines(found: Record) -> Iterator[str]:

@@ -5,7 +5,6 @@ from __future__ import annotations
 import json
 import sys
 import time
-import warnings
 from collections.abc import Mapping
 from decimal import Decimal
 from pathlib import Path
@@ -31,11 +30,6 @@ Burnin = Annotated[
 ]
 Seed = Annotated[int | None, typer.Option(metavar="N", help="Fixes the random numbers. [default: random]")]
 Force = Annotated[bool, typer.Option("--force", help="Replace existing files.")]
-
-
-@app.callback()
-def _plain_warnings() -> None:
-    warnings.formatwarning = lambda message, *_, **__: f"warning: {message}\n"
 
 
 @app.command()

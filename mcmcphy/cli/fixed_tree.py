@@ -10,7 +10,7 @@ from typing import Annotated
 
 import typer
 
-from mcmcphy.api.options import ModelOptions
+from mcmcphy.api.options import SiteOptions
 from mcmcphy.cli.options import Input, Json, show_messages, with_model_options
 from mcmcphy.errors import InputError
 
@@ -24,7 +24,7 @@ Tree = Annotated[
 def likelihood(
     path: Input,
     tree: Tree,
-    model_options: ModelOptions,
+    model_options: SiteOptions,
     backend: Annotated[str, typer.Option(metavar="NAME", help="See `mcmcphy backends`.")] = "auto",
     precision: Annotated[str, typer.Option(metavar="single|double", help="auto is double.")] = "auto",
     as_json: Json = False,
@@ -33,7 +33,7 @@ def likelihood(
     from mcmcphy.api.fixed_tree import evaluate_tree
 
     value, backend, precision, request = evaluate_tree(path, tree, backend, precision, model_options)
-    show_messages(request)
+    show_messages(request.warnings, request.notes)
     facts = {"log_likelihood": value, "backend": backend, "precision": precision}
     print(json.dumps(facts) if as_json else f"{value:.6f}")
 
@@ -69,8 +69,7 @@ def simulate(
         if not force:
             raise InputError("this file exists", "Choose another name with -o, or give --force.", output)
     simulation = fixed_tree.simulate(tree, model=model, sites=sites, states=states, seed=seed)
-    for warning in simulation.warnings:
-        print(f"warning: {warning}", file=sys.stderr)
+    show_messages(simulation.warnings)
     if seed is None:
         print(f"note: the seed is {simulation.seed}.", file=sys.stderr)
     if drawn := ", ".join(f"{name} = {value:.6g}" for name, value in simulation.parameters.items()):

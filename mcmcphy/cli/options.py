@@ -5,14 +5,11 @@ from __future__ import annotations
 import functools
 import inspect
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 import typer
-
-if TYPE_CHECKING:
-    from mcmcphy.api.inputs import Request
 
 Input = Annotated[
     Path,
@@ -43,7 +40,7 @@ _TREE_OPTIONS = {
     "branch_prior": ("PRIOR", "exp(10), uniform(0,10) or gammadir(1,0.1,1,1), the default."),
     "constraint": ("TAXA", "Names, between commas, that form a clade; or a tree file. May be repeated."),
     "topology": ("FILE", "Fix the topology to this tree's."),
-    "outgroup": ("TAXA", "Where to root the trees for display."),
+    "outgroup": ("TAXA", "Where to root the trees for display. Repeat it, or use commas."),
     "clock": ("strict", "Sample time trees."),
     "tree_prior": (
         "PRIOR",
@@ -60,7 +57,7 @@ _TREE_OPTIONS = {
     ),
     "date_order": ("ORDER", "dmy or mdy, for dates such as 01/02/2009."),
 }
-_REPEATABLE = ("link", "unlink", "prior", "constraint")
+_REPEATABLE = ("link", "unlink", "prior", "constraint", "outgroup")
 
 
 def with_model_options(command: Callable[..., None] | None = None, *, trees: bool = True) -> Any:
@@ -95,7 +92,7 @@ def _parameter(name: str, metavar: str, description: str) -> inspect.Parameter:
     return inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=annotation)
 
 
-def show_messages(request: Request) -> None:
-    for kind, messages in (("note", request.notes), ("warning", request.warnings)):
+def show_messages(warnings: Iterable[str], notes: Iterable[str] = ()) -> None:
+    for kind, messages in (("note", notes), ("warning", warnings)):
         for message in messages:
             print(f"{kind}: {message}", file=sys.stderr)

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Annotated, Any, cast
 
 import typer
 
-from mcmcphy.cli.options import Json
+from mcmcphy.cli.options import Json, show_messages
 
 if TYPE_CHECKING:
     from mcmcphy.api.results import Result
@@ -54,7 +54,7 @@ def summarize(
     from mcmcphy.api import results
 
     result = _load(files, history=False)
-    summary = results.summarize(result, burnin=burnin, threshold=threshold, outgroup=outgroup or ())
+    summary = results.summarize(result, burnin=burnin, threshold=threshold, outgroup=outgroup)
     prefix, written = results.prefix_of(result, output), []
     if output is None and not os.access(prefix.parent, os.W_OK):
         print(f"warning: {prefix.parent} is read-only, so no file was written. Use -o.", file=sys.stderr)
@@ -130,9 +130,8 @@ def export(
 
 
 def _load(files: list[Path], history: bool) -> Result:
-    from mcmcphy.api.results import as_result
+    from mcmcphy.api.results import read_result
 
-    result = as_result(files, history)
-    for warning in result.warnings:
-        print(f"warning: {warning}", file=sys.stderr)
+    result = read_result(files, history)
+    show_messages(result.warnings)
     return result

@@ -172,3 +172,17 @@ def test_open_parameters_are_drawn_and_reported(tmp_path):
 def test_impossible_simulations_are_refused(options, message):
     with pytest.raises(mcmcphy.InputError, match=message):
         mcmcphy.simulate(TREE, **options)
+
+
+def test_python_hears_the_warnings_that_the_command_prints(tmp_path):
+    twice = written(tmp_path, "two.nwk", TREE.read_text() * 2)
+    with pytest.warns(UserWarning, match="only the first is used"):
+        mcmcphy.log_likelihood(EXAMPLE, tree=twice, model="JC")
+    cut = written(tmp_path, "cut.nwk", "(a:1,b:1,(c:1,d:1):1);\n" * 8 + "(a:1,b")
+    with pytest.warns(UserWarning, match="cut off"):
+        mcmcphy.export(cut)
+
+
+def test_an_option_that_would_do_nothing_is_refused():
+    with pytest.raises(TypeError, match="clock"):
+        mcmcphy.log_likelihood(EXAMPLE, tree=TREE, model="JC", clock="strict")

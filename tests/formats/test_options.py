@@ -168,6 +168,7 @@ def test_constraints_from_names_or_from_a_tree(files):
     rows = {f"{name} (x, y)" if name == "ant" else name: row for name, row in DNA.items()}
     request = files.read(fasta(rows), constraint=[["ant (x, y)", "bee"], "dog, eel"], outgroup="ant (x, y)")
     assert (request.analysis.constraints, request.analysis.outgroup) == (((0, 1), (3, 4)), (0,))
+    assert files.read(fasta(rows), outgroup=["ant (x, y)", "eel, dog"]).analysis.outgroup == (0, 3, 4)
     tree = files.write("tree", "(ant,bee,(cat,dog),eel);")
     assert files.read(fasta(), constraint=tree).analysis.constraints == ((2, 3),)
     files.refusal(fasta(), "fully resolved", topology=tree)
