@@ -155,9 +155,8 @@ def _with_trace(
     if trees.numbered:
         generation, rows, lines = np.intersect1d(samples.generation, trace.generation, return_indices=True)
     else:
-        generation = rows = lines = np.arange(
-            len(trace.generation) * (len(trace.generation) == len(samples.parent))
-        )
+        rows = lines = np.arange(len(samples.parent) if len(trace.generation) == len(samples.parent) else 0)
+        generation = trace.generation[lines]
     if not len(generation):
         raise InputError(
             "its generations do not match those of the trees", "Give the files of one run.", path

@@ -47,15 +47,16 @@ def parse_split_file(text: str, path: FilePath) -> tuple[list[str], bool, Flags2
     taxa = [name[1:] if name[:2] in ("'=", "'+", "'-", "'@") else name for name in taxa]
     members, probabilities = [], []
     for row in lines:
-        if not any(row) or row[0] == "split":
+        if not "".join(row).strip() or row[0].strip().lower() == "split":
             continue
         try:
-            probabilities.append(float(row[1]))
+            probabilities.append(float(row[1].replace(",", ".")))
         except (IndexError, ValueError):
             probabilities.append(np.nan)
         if len(row[0]) != len(taxa) or row[0].strip(".*") or not 0 <= probabilities[-1] <= 1:
             fix = f"Give a dot or star for each of the {len(taxa)} taxa, a tab, and a probability."
             raise InputError(f"{excerpt(' '.join(row))} is not a split", fix, path, lines.line_num)
         members.append([mark == "*" for mark in row[0]])
-    flags = np.array(members, np.bool_).reshape(len(members), len(taxa))
-    return taxa, kind == _KINDS[True], flags, np.array(probabilities)
+    if not members:
+        raise InputError("this table lists no splits", "Give the run or its trees as the reference.", path)
+    return taxa, kind == _KINDS[True], np.array(members), np.array(probabilities)

@@ -131,6 +131,12 @@ def test_trees_alone_give_their_height_and_length(tmp_path):
     assert (trace["TH"].tolist(), trace["TL"].tolist()) == ([3, 5, 4], [7, 12, 9.5])
 
 
+def test_trees_without_generations_take_those_of_their_trace(tmp_path):
+    trees = "((a:1,b:1):2,c:3);\n" * 5
+    trace = mcmcphy.load(*beast_files(tmp_path, trees=trees)).trace()
+    assert trace["Gen"].tolist() == [0, 10, 20, 30, 40]
+
+
 def test_unrooted_trees_written_with_a_root(tmp_path):
     (tmp_path / "x.t").write_text("[&U] ((a:1,b:1):2,(c:1,d:1):3);\n[&U] (a:1,b:1,(c:1,d:1):1);\n")
     assert mcmcphy.summarize(tmp_path / "x.t").newick() == "(a:1,b:1,(c:1,d:1)1.0000:3);"
