@@ -12,7 +12,7 @@ from tests.support import ROOT
 
 # A folder may import only those before it.
 ORDER = [
-    *("version", "errors", "jit", "tree", "model", "formats", "likelihood", "store", "dag"),
+    *("version", "errors", "jit", "tree", "model", "formats", "likelihood", "plugin", "store", "dag"),
     *("analysis", "moves", "parallel", "engine", "job", "api", "cli", "__main__"),
 ]
 HEAVY = {

@@ -6,6 +6,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache, cached_property
 from itertools import count, takewhile
+from os import PathLike
 from pathlib import Path
 from typing import Any
 
@@ -38,10 +39,10 @@ class LibraryInstance:
 
 
 class LibraryPlugin:
-    """`missing` is the reason to give if there is no file at `path`."""
+    """A backend from a shared library. `missing` is the reason to give if there is no file at `path`."""
 
-    def __init__(self, path: Path, missing: str) -> None:
-        self.path = path
+    def __init__(self, path: str | PathLike[str], *, missing: str = "its library is not built") -> None:
+        self.path = Path(path).absolute()  # the loader would look for a bare name elsewhere
         self.missing = missing
 
     @cached_property
@@ -84,7 +85,7 @@ class LibraryPlugin:
             instance=_address(handle),
             set_model=_address(library.mcp_set_model),
             evaluate=_address(library.mcp_evaluate),
-            weighted_sum=_address(library.mcp_weighted_sum),
+            weighted_sum=_address(getattr(library, "mcp_weighted_sum", ffi.NULL)),
         )
         return LibraryInstance(functions, self.variants()[self.choose_variant(shape)], library, handle)
 

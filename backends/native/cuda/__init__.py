@@ -43,9 +43,8 @@ class CudaPlugin:
     @cached_property
     def _devices(self) -> _Devices:
         installed = FOLDER / compiler.LIBRARY_NAME
-        return _Devices(
-            self._path or (later if (later := _built_later()).exists() else installed), _NOT_BUILT
-        )
+        path = self._path or (later if (later := _built_later()).exists() else installed)
+        return _Devices(path, missing=_NOT_BUILT)
 
     def availability(self) -> Availability:
         found = self._devices.availability()
