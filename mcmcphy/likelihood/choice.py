@@ -57,7 +57,7 @@ def _kept_verdict(
     path = _verdict_path(listings, blocks, precision, threads)
     if _read(path) not in choices:
         verdict = str(_fastest(listings, blocks, precision, threads))
-        _write_once(path, verdict, replace=_read(path) not in ("", *choices))
+        _write_once(path, verdict, replace=os.path.exists(path) and _read(path) not in choices)
         return choices.get(_read(path), choices[verdict])
     return choices[_read(path)]
 

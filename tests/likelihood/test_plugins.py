@@ -17,8 +17,7 @@ from tests.likelihood.outside import EXAMPLE, assert_same_chain_as_numba, regist
 from tests.support import ROOT, require
 
 FAULTY = """
-from mcmcphy.likelihood.callbacks import PythonInstance
-from mcmcphy.likelihood.interface import Availability
+from mcmcphy.plugin import Availability, PythonInstance
 
 class Wrong:
     def availability(self):
@@ -119,8 +118,9 @@ def test_auto_passes_over_wrong_plugins_and_keeps_its_verdict(faulty, blocks, re
     recwarn.clear()
     assert choice.choose_backend(blocks, "double") == chosen and not recwarn.list
     [verdict] = (faulty / "choices").iterdir()
-    verdict.write_bytes(b"damaged")
-    assert str(choice.choose_backend(blocks, "double")) == verdict.read_text() != "damaged"
+    for damage in (b"damaged", b"", b"\xff"):
+        verdict.write_bytes(damage)
+        assert str(choice.choose_backend(blocks, "double")).encode() == verdict.read_bytes() != damage
 
 
 @pytest.mark.filterwarnings("ignore:No faster backend")
