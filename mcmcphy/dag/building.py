@@ -62,8 +62,9 @@ def with_compatible_edges(graph: Graph) -> Graph:
     """The conditional clade distribution in which each subsplit is as probable as in this graph."""
     chances = option_chances(graph)
     weight = np.bincount(graph.node, chances).astype(np.float64)
+    known = np.where(chances > 0, graph.length, 0.0)  # an edge of no weight has no length
     with np.errstate(invalid="ignore"):
-        length = np.bincount(graph.node, chances * graph.length) / weight
+        length = np.bincount(graph.node, chances * known) / weight
     return graph_of_clades(graph.tips, graph.rule, Nodes(graph.keys, graph.size), weight, length)
 
 

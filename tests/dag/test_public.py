@@ -99,6 +99,12 @@ def test_adding_compatible_edges_gives_the_conditional_clade_distribution():
     )
 
 
+def test_a_tree_of_no_weight_takes_no_length_away():
+    tree = "(a:1,b:2,(c:3,(d:4,e:5):6):7);"
+    dag = Dag.build(f"[&W 1] {tree} [&W 0] (a:1,c:1,(b:1,(d:1,e:1):1):1);")
+    assert dag.with_compatible_edges().most_probable_tree() == dag.most_probable_tree() == tree
+
+
 def test_coverage_of_a_sample_and_its_growth(tmp_path):
     forms = ["(a,b,(c,(d,e)));", "(a,c,(b,(d,e)));", "(a,b,(d,(c,e)));"]
     reference = tmp_path / "sample.nwk"
