@@ -182,12 +182,6 @@ def with_rule(graph: Graph, rule: int) -> Graph:
     return Graph(tips=graph.tips, rule=rule, **{name: getattr(graph, name) for name in ARRAYS})
 
 
-def has_all_compatible_edges(graph: Graph) -> bool:
-    clades, counts = np.unique(clade_keys(graph.keys), return_counts=True)
-    offered = clade_keys(graph.keys)[graph.node[graph.first[:-1]]]
-    return bool(np.all(np.diff(graph.first) == counts[np.searchsorted(clades, offered)]))
-
-
 def members(graph: Graph) -> dict[int, frozenset[int]]:
     """The taxa of each clade, by its key."""
     keys = graph.keys.tolist()

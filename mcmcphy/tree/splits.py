@@ -88,7 +88,10 @@ def index_splits(parent: Ints2, tips: int, rooted: bool) -> SplitIndex:
 
 
 class _KeyTable:
-    """Numbers keys as they come. Open addressing, at most half full; keys are random, so need no hashing."""
+    """Numbers keys as they come. Open addressing, at most half full; keys are random, so need no hashing.
+
+    Unlike `tree.table`, it grows and takes keys in bulk, which is faster for many trees.
+    """
 
     def __init__(self) -> None:
         self.size = 0

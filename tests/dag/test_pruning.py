@@ -7,7 +7,7 @@ import pytest
 from scipy.optimize import minimize
 
 from mcmcphy.dag import partials
-from mcmcphy.dag.graph import has_all_compatible_edges, is_sound, members
+from mcmcphy.dag.graph import clade_keys, is_sound, members
 from mcmcphy.dag.limits import Limits
 from mcmcphy.dag.search import Search
 from mcmcphy.dag.topologies import all_trees, topology_count
@@ -76,6 +76,12 @@ def named_edges(pruning):
 
 def edges_of_tree(tree, outgroup):
     return naive.edges(naive.hung(naive.nested(tree), outgroup))
+
+
+def has_all_compatible_edges(graph):
+    clades, counts = np.unique(clade_keys(graph.keys), return_counts=True)
+    offered = clade_keys(graph.keys)[graph.node[graph.first[:-1]]]
+    return np.array_equal(np.diff(graph.first), counts[np.searchsorted(clades, offered)])
 
 
 def grow_checking(pruning, steps):
