@@ -97,7 +97,7 @@ def _is_header(row: _Row) -> bool:
 
 
 def _best_layout(source: Source, index: TaxonIndex) -> tuple[list[_Row], list[int]]:
-    """The rows, split by the delimiter that shows the most taxa in one column, and the columns that do."""
+    """The rows, split by the delimiter that shows the most taxa in one column, and such columns."""
     best: tuple[int, list[_Row], list[int]] = (-1, [], [])
     for delimiter in (*(each for each in _DELIMITERS if each in source.text), " ", ""):
         rows = _rows(source, delimiter)
@@ -106,7 +106,9 @@ def _best_layout(source: Source, index: TaxonIndex) -> tuple[list[_Row], list[in
             for column in range(min(200, max((len(row.cells) for row in rows), default=0)))
         ]
         if (most := max(counts, default=-1)) > best[0]:
-            best = (most, rows, [column for column, count in enumerate(counts) if count == most])
+            # A faulty cell must not let a count of the rows outdo the numbers that name the taxa.
+            least = most / 2 if all(map(str.isdecimal, index.taxa)) else most
+            best = (most, rows, [column for column, count in enumerate(counts) if count >= least])
         if best[0] == len(index.taxa):
             break
     return best[1], best[2]
@@ -115,12 +117,19 @@ def _best_layout(source: Source, index: TaxonIndex) -> tuple[list[_Row], list[in
 def _name_column(source: Source, rows: list[_Row], columns: list[int], index: TaxonIndex) -> int:
     """Taxa named by numbers also fit a column that only counts the rows, as in the tables that R writes."""
     readings = {tuple(index.find(row.cell(column)) for row in rows) for column in columns}
-    if len(readings) == 1 or max(len(row.cells) for row in rows) == 2:
+    if len(readings) == 1:
         return columns[0]
-    header = next(filter(_is_header, rows), _Row([], 0))
-    for heading in (_NAMES, _ANY_HEADING):
-        if len(headed := [column for column in columns if heading.search(header.cell(column))]) == 1:
-            return headed[0]
+    headers = list(filter(_is_header, rows))
+
+    def headed(*patterns: re.Pattern[str]) -> set[int]:
+        return {c for c in columns for row in headers for each in patterns if each.search(row.cell(c))}
+
+    undated = set(columns) - headed(*_HEADINGS)
+    for candidates in (headed(_NAMES), undated, undated & headed(_ANY_HEADING)):
+        if len(candidates) == 1:
+            return candidates.pop()
+    if max(len(row.cells) for row in rows) == 2:
+        return columns[0]
     cause = f"{len(columns)} columns could hold the names"
     raise InputError(cause, 'Head one column, and only one, "name".', source.path)
 

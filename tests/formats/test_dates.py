@@ -66,6 +66,8 @@ def test_a_count_of_the_rows_is_not_taken_for_numbered_taxa(files):
     for head in ('"","isolate","date"\n', "no,name,date\n"):
         request = files.read(alignment, dates=files.write("dates", head + rows))
         assert years(request) == pytest.approx(YEARS, abs=1e-9)
+        mistyped = files.write("dates", head + rows.replace(",3,", ",3?x,"))
+        files.refusal(alignment, 'no date for "3"', dates=mistyped)
     files.refusal(alignment, "2 columns could hold the names", dates=files.write("dates", rows))
 
 
