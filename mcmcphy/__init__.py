@@ -1,6 +1,7 @@
 """Bayesian phylogenetics: an alignment in, a posterior distribution of trees out.
 
-The names in `__all__` are the public API. Every submodule is private and may change in any release.
+The names in `__all__` are the public API, and `mcmcphy.plugin` is for those who write a backend. Every other
+submodule is private and may change in any release.
 """
 
 from importlib import import_module as _import_module
