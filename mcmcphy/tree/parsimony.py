@@ -1,8 +1,8 @@
 """Bit-parallel Fitch parsimony, with a cached state set for the subtree beyond each arc.
 
-A *row* of `Fitch.sets` holds one plane of bits for each state, with one bit for each site. Row `arc` is the
-Fitch set of the subtree beyond that arc. Scores come as *extra changes*: what joining two subtrees adds to the
-sum of their own scores. That is all that a comparison of regraft points needs.
+A *row* of `Fitch.sets` holds, for each *stretch* of sites that fills a vector, one plane of bits for each state.
+Row `arc` is the Fitch set of the subtree beyond that arc. Scores come as *extra changes*: what joining two
+subtrees adds to the sum of their own scores. That is all that a comparison of regraft points needs.
 """
 
 from __future__ import annotations
@@ -10,8 +10,8 @@ from __future__ import annotations
 import numpy as np
 
 from mcmcphy.jit.arrays import Flags, Ints, Longs, Longs2, Words2
-from mcmcphy.jit.bits import count_ones
-from mcmcphy.jit.compile import compiled
+from mcmcphy.jit.bits import WORDS, Bits, bits_at, count_ones, flipped, set_bits
+from mcmcphy.jit.compile import compiled, inlined
 from mcmcphy.jit.struct import Struct
 from mcmcphy.tree.arcs import Tree, beside, is_tip, onward
 from mcmcphy.tree.outdated import mark_outdated
@@ -22,10 +22,9 @@ WORD_COST = 0.12  # nominal nanoseconds to combine or compare one word of two se
 class Fitch(Struct):
     sites: int  # in the alignment, the constant ones included
     planes: int
-    words: int
+    words: int  # of each plane
     sets: Longs2  # a row for each arc; then for each edge, what lies behind it; then the set on it
     current: Flags  # [arc]
-    shared: Longs  # scratch: one plane
     order: Ints
     depth: Ints  # [edge] scratch
 
@@ -33,58 +32,54 @@ class Fitch(Struct):
 def new_fitch(states: Words2, planes: int, sites: int) -> Fitch:
     """`states[tip, site]` has a bit for each of the `planes` states that is possible there."""
     tips = len(states)
-    words = -(-states.shape[1] // 256) * 4
+    words = -(-states.shape[1] // (64 * WORDS)) * WORDS
     states = np.pad(states, ((0, 0), (0, 64 * words - states.shape[1])), constant_values=1).copy(order="C")
     edges = 2 * tips - 3
-    sets = np.zeros((4 * edges, planes * words), np.int64)
+    room = np.zeros(4 * edges * planes * words + WORDS, np.int64)
+    aligned = -room.ctypes.data // 8 % WORDS
+    sets = room[aligned : aligned - WORDS].reshape(4 * edges, words // WORDS, planes, WORDS)
     for plane in range(planes):
         bits = np.packbits((states >> np.uint64(plane) & np.uint64(1)).astype(bool), axis=1)
-        sets[: 2 * tips : 2, plane * words : (plane + 1) * words] = bits.view(np.int64)
+        sets[: 2 * tips : 2, :, plane] = bits.view(np.int64).reshape(tips, words // WORDS, WORDS)
     return Fitch(
         sites=max(1, sites),
         planes=planes,
         words=words,
-        sets=sets,
+        sets=sets.reshape(4 * edges, planes * words),
         current=np.zeros(2 * edges),
-        shared=np.zeros(words),
         order=np.zeros(2 * edges),
         depth=np.zeros(edges),
     )
 
 
-@compiled
-def _find_shared(fitch: Fitch, first: int, second: int) -> None:
-    """Mark the sites at which two rows have a state in common."""
-    shared, left, right = fitch.shared, fitch.sets[first], fitch.sets[second]
-    words = np.uint64(fitch.words)  # unsigned indices spare Numba's wraparound, and let the loops vectorise
-    for word in range(words):
-        shared[word] = left[word] & right[word]
+@inlined
+def _shared(fitch: Fitch, left: Longs, right: Longs, start: int) -> Bits:
+    """The sites of one stretch at which two rows have a state in common."""
+    shared = bits_at(left, start) & bits_at(right, start)
     for plane in range(1, fitch.planes):
-        start = np.uint64(plane) * words
-        for word in range(words):
-            shared[word] |= left[start + word] & right[start + word]
+        shared = shared | (bits_at(left, start + plane * WORDS) & bits_at(right, start + plane * WORDS))
+    return shared
 
 
 @compiled
 def combine(fitch: Fitch, row: int, first: int, second: int) -> None:
     """Set a row to the Fitch set of the node that joins two others."""
-    _find_shared(fitch, first, second)
-    shared, left, right, result = fitch.shared, fitch.sets[first], fitch.sets[second], fitch.sets[row]
-    words = np.uint64(fitch.words)
-    for plane in range(fitch.planes):
-        start = np.uint64(plane) * words
-        for word in range(words):
-            one, other = left[start + word], right[start + word]
-            result[start + word] = (one & other) | ((one | other) & ~shared[word])
+    left, right, result = fitch.sets[first], fitch.sets[second], fitch.sets[row]
+    for stretch in range(fitch.words // WORDS):
+        start = stretch * fitch.planes * WORDS
+        apart = flipped(_shared(fitch, left, right, start))
+        for plane in range(fitch.planes):
+            word = start + plane * WORDS
+            one, other = bits_at(left, word), bits_at(right, word)
+            set_bits(result, word, (one & other) | ((one | other) & apart))
 
 
 @compiled
 def extra_changes(fitch: Fitch, first: int, second: int) -> int:
     """The number of sites at which two rows have no state in common."""
-    _find_shared(fitch, first, second)
-    total = 0
-    for word in range(np.uint64(fitch.words)):
-        total += count_ones(~fitch.shared[word])
+    left, right, total = fitch.sets[first], fitch.sets[second], 0
+    for stretch in range(fitch.words // WORDS):
+        total += count_ones(flipped(_shared(fitch, left, right, stretch * fitch.planes * WORDS)))
     return total
 
 
