@@ -6,11 +6,17 @@ import sys
 
 from mcmcphy.engine.settings import Settings
 
-MOST_SAMPLES = 20_000  # on the grid of the present interval
+# The samples on the grid of the present interval. Small trees are cheap to keep, and mix so fast that with fewer
+# the thinning would be the largest part of their error.
+MOST_SAMPLED_TIPS, FEWEST_SAMPLES, MOST_SAMPLES = 2_000_000, 20_000, 64_000
 # The first 2 WINDOW generations keep their changes of topology, and so do the first WINDOW after each power of
 # two from 4 WINDOW on.
 WINDOW = 2**20
 FOR_EVER = sys.maxsize
+
+
+def sample_limit(taxa: int) -> int:
+    return min(max(MOST_SAMPLED_TIPS // taxa, FEWEST_SAMPLES), MOST_SAMPLES)
 
 
 def sample_interval(settings: Settings, taxa: int, generation: int) -> int:
@@ -18,7 +24,7 @@ def sample_interval(settings: Settings, taxa: int, generation: int) -> int:
     if settings.sample_every:
         return settings.sample_every
     interval = 100 * max(1, taxa // 50)
-    while generation > MOST_SAMPLES * interval:
+    while generation > sample_limit(taxa) * interval:
         interval *= 2
     return interval
 
@@ -40,4 +46,4 @@ def next_boundary(settings: Settings, taxa: int, generation: int) -> int:
     boundary = start if generation < start else end
     if settings.sample_every:
         return boundary
-    return min(boundary, MOST_SAMPLES * sample_interval(settings, taxa, generation + 1))
+    return min(boundary, sample_limit(taxa) * sample_interval(settings, taxa, generation + 1))
