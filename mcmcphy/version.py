@@ -1,3 +1,6 @@
-"""The package's version, kept apart so that reading it imports nothing else."""
+"""Which version of the package this process has, kept apart so that reading it imports nothing else."""
+
+import time
 
 VERSION = "0.1.0"
+IMPORTED_AT = time.time()

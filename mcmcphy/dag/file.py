@@ -76,7 +76,8 @@ def read_dag(path: FilePath) -> DagRecord:
     if not h5py.is_hdf5(path):
         raise InputError("this is not a DAG file", _REMAKE, path)
     try:
-        with h5py.File(path, "r", locking=False) as file:
+        # HDF5 takes no file lock on a Python file object.
+        with open(path, "rb") as stream, h5py.File(stream, "r") as file:
             if file.attrs.get("format") != _FORMAT:
                 raise InputError("this is not a DAG file", _REMAKE, path)
             if file.attrs["version"] > _VERSION:

@@ -65,6 +65,7 @@ class Run:
         self._collector = Collector(analysis, settings, tree, len(model.values), len(self.slots))
         self._collector.follow_rules(self.generation)
         self._earlier_counts = np.zeros((settings.chains, len(self.slots), COUNTS), np.int64)
+        self._proposers = new_proposers(self.slots)
         self.chains = {int(number): self._new_chain(int(number), saved) for number in chains}
         if saved:
             self._restore(saved)
@@ -77,7 +78,7 @@ class Run:
         problem, settings = self._problem, self._problem.settings
         random = new_generator(settings.seed, self._index, _PROPOSALS, number, self.generation)
         chain = Chain(problem.analysis, problem.data, problem.guide_sites, random)
-        chain.core.proposers, chain.state.guide = new_proposers(self.slots), self.adaptation.guide
+        chain.core.proposers, chain.state.guide = self._proposers, self.adaptation.guide
         prefix = f"chain{number}_"
         own = {key.removeprefix(prefix): value for key, value in saved.items() if key.startswith(prefix)}
         if saved:

@@ -7,11 +7,13 @@ of its module and of every module of the project that this imports, however indi
 
 from __future__ import annotations
 
+import atexit
 import contextlib
 import functools
 import hashlib
 import os
 import re
+import shutil
 import sys
 import tempfile
 from pathlib import Path
@@ -20,6 +22,8 @@ from typing import Any
 import numba
 from numba.core import caching
 from numba.core.runtime import rtsys
+
+from mcmcphy.version import IMPORTED_AT
 
 _IMPORT = re.compile(r"^from (\.*)([\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
 
@@ -34,13 +38,23 @@ def cache_folder() -> Path:
         folder.mkdir(parents=True, exist_ok=True)
         if os.access(folder, os.W_OK):
             return folder
-    return Path(tempfile.mkdtemp(prefix="mcmcphy-"))
+    folder = Path(tempfile.mkdtemp(prefix="mcmcphy-"))
+    atexit.register(shutil.rmtree, folder, ignore_errors=True)
+    return folder
+
+
+def _loaded_source(path: Path) -> bytes:
+    """A file that an upgrade has changed under this process may not be what it imported, so it matches no other."""
+    with contextlib.suppress(OSError):
+        source = path.read_bytes()
+        return source + os.urandom(16).hex().encode() * (path.stat().st_ctime > IMPORTED_AT)
+    return os.urandom(16).hex().encode()
 
 
 @functools.cache
 def _source_and_imports(name: str) -> tuple[bytes, tuple[str, ...]]:
     path = getattr(sys.modules[name], "__file__", None)
-    source = Path(path).read_bytes() if path else b""
+    source = _loaded_source(Path(path)) if path else b""
     package = (sys.modules[name].__package__ or "").split(".")
     found = []
     for dots, parent, names in _IMPORT.findall(source.decode()):

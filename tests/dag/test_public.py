@@ -229,3 +229,9 @@ def test_a_dag_never_replaces_its_source(tmp_path):
     with pytest.raises(InputError, match="one of the inputs"):
         Dag.build(path).save(path, force=True)
     assert path.read_text() == "(a,b,(c,d));"
+
+
+def test_a_file_that_is_open_in_h5py_loads(tmp_path):
+    Dag.build("((a,b),(c,d),e);").save(tmp_path / "dag.h5")
+    with h5py.File(tmp_path / "dag.h5"):
+        assert Dag.load(tmp_path / "dag.h5").topologies == 1
