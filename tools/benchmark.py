@@ -1,64 +1,87 @@
 """Split ESS a second, beside MrBayes: how much sooner an equally accurate posterior comes.
 
-    python tools/benchmark.py --jobs 2                 the full setting: about five hours of processor time
+    python tools/benchmark.py --jobs 2                 the full setting: three to five hours of processor time
     python tools/benchmark.py --quick --jobs 2         DS2 and DS3, with shorter and fewer runs
     python tools/benchmark.py DS1 DS4 --mrbayes 0      mcmcphy alone
     python tools/benchmark.py mine.fasta
 
 DS1 to DS4 are run under JC and scored against their reference posteriors. Other data are run under GTR+G4 and
 scored by the spread between runs. Times are wall times of whole commands, start-up and burn-in included.
+Intervals are of 90%, by resampling the runs. The exit status is 1 if the programs disagree.
 """
 
-import statistics
+import sys
+import zlib
 from pathlib import Path
+from statistics import NormalDist
 
 import numpy as np
 import trials
 
+FALSE_ALARMS = 0.01
+RAREST_SPLIT = 0.02  # rarer ones, and the absences of commoner ones, have too few visits to tell their error
 
-def describe(program, runs, reference):
-    """Print a program's line, and return its split and parameter ESS a second."""
+
+def spelled(resampled):
+    return "{:.3g} ({:.3g} to {:.3g})".format(*trials.with_interval(resampled))
+
+
+def describe(name, program, runs, reference):
+    """Print a program's line, and return its resampled split ESS a second and its slowest parameter's."""
     splits, seconds = [run.splits for run in runs], np.mean([run.seconds for run in runs])
-    speed, low, high = trials.split_ess(splits, reference) / seconds
+    seed = zlib.crc32(f"{name} {program}".encode())  # so that no two sets of runs are resampled alike
+    speed = trials.resampled_split_ess(splits, reference, seed) / seconds
     slowest = np.mean([run.parameter_ess for run in runs]) / seconds
-    line = f"  {program:8}{seconds:7.1f} s a run; split ESS/s {speed:.3g} ({low:.3g} to {high:.3g})"
+    line = f"  {program:8}{seconds:7.1f} s a run; split ESS/s {spelled(speed)}"
     line += f"; slowest parameter's ESS/s {slowest:.3g}"
     if reference:
         worst = max(trials.largest_gap(each, reference) for each in splits)
         together = trials.largest_gap(trials.pooled(splits), reference)
         line += f"; largest error pooled {together:.3f}, any run {worst:.3f}"
     print(line, flush=True)
-    return np.array([speed, slowest])
+    return speed, slowest
 
 
-def disagreement(ours, theirs):
-    """The largest difference between the programs' mean frequencies of a split, and that in standard errors."""
-    table = trials.as_table(*(run.splits for run in ours + theirs))
-    groups = table[: len(ours)], table[len(ours) :]
-    gaps = np.abs(groups[0].mean(axis=0) - groups[1].mean(axis=0))
-    errors = np.sqrt(sum(group.var(axis=0, ddof=1) / len(group) for group in groups))
-    return gaps.max(), gaps.max() / errors[gaps.argmax()]
+def agree(*programs):
+    """Print how far apart the two programs' pooled splits are. True if chance explains it, among so many."""
+    splits = [[run.splits for run in runs] for runs in programs]
+    tables = np.split(trials.as_table(*splits[0], *splits[1]), [len(splits[0])])
+    means = np.array([table.mean(axis=0) for table in tables])
+    gaps, middle = np.abs(means[0] - means[1]), means.mean(axis=0)
+    spread = sum(table.var(axis=0, ddof=1) / len(table) for table in tables)
+    # Runs that never reach a split agree perfectly, so no split's error is taken to be under the average.
+    scarcity = sum(1 / (len(runs) * trials.resampled_split_ess(runs)[0]) for runs in splits)
+    uncertain = (means.max(axis=0) > RAREST_SPLIT) & (means.min(axis=0) < 1 - RAREST_SPLIT)
+    errors = gaps[uncertain] / np.sqrt(np.maximum(spread, middle * (1 - middle) * scarcity)[uncertain])
+    worst, limit = errors.max(initial=0), NormalDist().inv_cdf(1 - FALSE_ALARMS / 2 / max(1, len(errors)))
+    print(
+        f"  the programs {'agree' if worst <= limit else 'DISAGREE'}: {len(errors)} uncertain splits differ by at "
+        f"most {gaps.max():.3f}, and by {worst:.1f} errors (limit {limit:.1f})",
+        flush=True,
+    )
+    return worst <= limit
 
 
 def compare(name, options):
     path, reference = trials.alignment(name), trials.reference_for(name, trials.JC)
     model, seconds = (trials.JC, options.seconds or 15) if reference else (trials.GTR, options.seconds or 30)
     print(f"{name}, {model.name}, {options.runs} runs", flush=True)
-    trials.new_run(path, model, seed=0)  # compiles
+    trials.compile_for(path, model)
     seeds = range(1, options.runs + 1)
     ours = trials.in_parallel(
         trials.mcmcphy_trial, [(path, model, seed, seconds) for seed in seeds], options.jobs
     )
-    speeds = describe("mcmcphy", ours, reference)
+    our_splits, our_parameter = describe(name, "mcmcphy", ours, reference)
     if not options.mrbayes:
         return None
     work = [(path, model, seed, options.mrbayes, options.keep) for seed in seeds]
     theirs = trials.in_parallel(trials.mrbayes_trial, work, options.jobs)
-    splits, parameter = speeds / describe("MrBayes", theirs, reference)
-    gap, errors = disagreement(ours, theirs)
-    print(f"  {splits:.3g} times on splits, {parameter:.3g} on the slowest parameter", end="; ")
-    print(f"the programs differ by at most {gap:.3f} ({errors:.1f} standard errors)", flush=True)
-    return model, splits
+    their_splits, their_parameter = describe(name, "MrBayes", theirs, reference)
+    ratio = our_splits / their_splits
+    print(
+        f"  times MrBayes: {spelled(ratio)} on splits, {our_parameter / their_parameter:.3g} on that parameter"
+    )
+    return model, ratio, agree(ours, theirs)
 
 
 def main():
@@ -77,10 +100,11 @@ def main():
     quick = {"names": ["DS2", "DS3"], "runs": 4, "seconds": 8, "mrbayes": 100_000}
     parser.set_defaults(**(quick if parser.parse_args().quick else full))
     options = parser.parse_args()
-    ratios = [ratio for name in options.names if (ratio := compare(name, options))]
-    for model in dict(ratios):
-        mean = statistics.geometric_mean(ratio for each, ratio in ratios if each == model)
-        print(f"{model.name}: {mean:.3g} times MrBayes, as a geometric mean")
+    results = [result for name in options.names if (result := compare(name, options))]
+    for model in dict.fromkeys(model for model, _, _ in results):
+        mean = np.exp(np.mean([np.log(ratio) for each, ratio, _ in results if each == model], axis=0))
+        print(f"{model.name}: {spelled(mean)} times MrBayes, as a geometric mean")
+    sys.exit(not all(agreed for _, _, agreed in results))
 
 
 if __name__ == "__main__":

@@ -45,7 +45,7 @@ def main():
     parser.add_argument("--keep", type=Path, help="a folder for the run")
     options = parser.parse_args()
     path = trials.alignment(options.name)
-    trials.new_problem(trials.read_analysis(path).analysis, "native", seed=0)  # compiles
+    trials.compile_for(path, trials.GTR)
     with tempfile.TemporaryDirectory() as scratch:
         prefix, spent = (options.keep or Path(scratch)) / path.stem, 0.0
         prefix.parent.mkdir(parents=True, exist_ok=True)

@@ -44,7 +44,7 @@ def main():
         for moves in options.mixtures:
             work = [(name, moves, seed, options.seconds, common) for seed in range(options.replicates)]
             runs, visits = zip(*trials.in_parallel(trial, work, options.jobs), strict=True)
-            speed, low, high = trials.split_ess(runs) / options.seconds
+            speed, low, high = trials.with_interval(trials.resampled_split_ess(runs)) / options.seconds
             yardstick = yardstick or (speed, np.mean(visits))
             print(
                 f"{name:6}{moves:10}{speed:7.1f} ({low:7.1f} to {high:7.1f}){speed / yardstick[0]:7.1f}"

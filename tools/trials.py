@@ -26,6 +26,7 @@ from mcmcphy.tree.splits import split_keys
 DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
 LARGE = {"AZ12": "treebase_11973_545taxa.fasta", "NP11": "treebase_11260_934taxa.fasta"}
 BURNIN = 0.25
+RESAMPLES = 2000
 
 
 class Model(NamedTuple):
@@ -118,15 +119,20 @@ def asdsf(*frequencies):
     return float(table[:, table.max(axis=0) >= 0.1].std(axis=0, ddof=1).mean())
 
 
-def split_ess(runs, reference=None):
-    """The independent draws that would err as much as one run does, and a 90% interval by resampling runs.
+def resampled_split_ess(runs, reference=None, seed=0):
+    """The independent draws that would err as much as one run does; then the same for many resamples of the runs.
 
     Errors are from the reference, or else from the runs' mean.
     """
     truth, *table = as_table(reference or pooled(runs), *runs)
     errors = ((table - truth) ** 2).sum(axis=1) * (1 if reference else len(runs) / (len(runs) - 1))
-    resampled = np.random.default_rng(0).choice(errors, (2000, len(errors))).mean(axis=1)
-    return (truth @ (1 - truth)) / np.array([errors.mean(), *np.quantile(resampled, [0.95, 0.05])])
+    resampled = np.random.default_rng(seed).choice(errors, (RESAMPLES, len(errors))).mean(axis=1)
+    return (truth @ (1 - truth)) / np.array([errors.mean(), *resampled])
+
+
+def with_interval(resampled):
+    """An estimate that its resamples follow, as itself and the ends of a 90% interval."""
+    return np.array([resampled[0], *np.quantile(resampled[1:], [0.05, 0.95])])
 
 
 def reference_for(name, model):
@@ -164,12 +170,21 @@ def timed(command, folder):
     return done.stdout, wall, after.ru_utime + after.ru_stime - before.ru_utime - before.ru_stime
 
 
-def mcmcphy_trial(path, model, seed, seconds):
-    """The command at its defaults, but for one run on one core."""
-    command = [sys.executable, "-m", "mcmcphy", "run", str(path.resolve()), "-o", "run", "--seed", str(seed)]
-    command += ["-m", model.name, "--branch-prior", model.branch_prior, "--max-time", f"{seconds}s"]
+def call_mcmcphy(folder, path, model, *options):
+    """The command at its defaults, but for one run on one core. Returns its wall time."""
+    command = [sys.executable, "-m", "mcmcphy", "run", str(path.resolve()), "-o", "run", *options]
+    command += ["-m", model.name, "--branch-prior", model.branch_prior]
+    return timed([*command, "--runs", "1", "--workers", "1", "--threads", "1", "--no-report"], folder)[1]
+
+
+def compile_for(path, model):
     with tempfile.TemporaryDirectory() as folder:
-        wall = timed([*command, "--runs", "1", "--workers", "1", "--threads", "1", "--no-report"], folder)[1]
+        call_mcmcphy(folder, path, model, "--generations", "20000")
+
+
+def mcmcphy_trial(path, model, seed, seconds):
+    with tempfile.TemporaryDirectory() as folder:
+        wall = call_mcmcphy(folder, path, model, "--seed", str(seed), "--max-time", f"{seconds}s")
         return _trial(mcmcphy.load(f"{folder}/run.h5"), wall, None)
 
 
