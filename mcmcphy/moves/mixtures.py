@@ -16,7 +16,7 @@ from mcmcphy.moves.registry import registry
 
 _BASELINE = "stnni=0.15,espr(extension=0.6)=0.15"
 UNROOTED_MIXTURES = {
-    "default": "jump=4,learned_nni=2,long_spr=1.5,long_tbr=0.7,pspr2(radius=8)=0.6,espr=0.4",
+    "default": "jump=4,learned_nni=2,long_spr=1.5,slice_spr=1,long_tbr=0.7,pspr2(radius=8)=0.6,espr=0.4",
     "naive": "stnni=1,espr(extension=0.6)=1,etbr(extension=0.6)=1",
     "adaptive": f"a_stnni=1,a_2spr=1,a_pbj=1,{_BASELINE}",
     "guided": f"g_stnni=1,g_1spr=1,g_2spr=1,{_BASELINE}",
@@ -59,7 +59,7 @@ FAMILIES = {
 FALLBACK_SHARE = 0.05
 
 _ITEM = re.compile(r"\s*([\w-]+)\s*(?:\(([^()]*)\))?\s*(?:=([^,()]*))?(?:,|$)")
-_CHANCES = ("extension", "rearrange", "deepen")
+_CHANCES = ("extension", "rearrange", "deepen", "decay")
 
 
 @dataclass(frozen=True)

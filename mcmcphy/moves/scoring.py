@@ -50,6 +50,11 @@ def partial_beyond(state: State, arc: int) -> int:
 
 
 @compiled
+def hanging(state: State, arc: int) -> Branch:
+    return partial_beyond(state, arc), arc >> 1, state.tree.length[arc >> 1]
+
+
+@compiled
 def _run(cache: Cache) -> None:
     cache.status = cache.status or call_status(
         cache.functions.evaluate, cache.functions.instance, cache.batch

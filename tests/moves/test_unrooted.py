@@ -13,8 +13,8 @@ from tests.moves import harness, unrooted
 
 each_move = pytest.mark.parametrize("name", harness.moves_of("unrooted", "topology", "branch"))
 
-# Wide multipliers and steps make an error in a Jacobian show sooner.
-WIDE = {"width": 1.5}
+# Wide multipliers and steps make an error in a Jacobian show sooner, and a steep decay one in a slice.
+WIDE = {"width": 1.5, "decay": 0.7}
 SMALL = {"radius": 2, "extension": 0.3, "joint": 0, "deepen": 0.6}
 FIVE_TAXA = np.array([list(map(int, row)) for row in ("0012301", "0012311", "0112302", "1102332", "0102312")])
 

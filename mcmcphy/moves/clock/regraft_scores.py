@@ -7,18 +7,13 @@ from __future__ import annotations
 
 from mcmcphy.jit.arrays import Floats, Ints
 from mcmcphy.jit.compile import compiled
-from mcmcphy.moves.scoring import Branch, combine, discard, partial_beyond, score_branch
+from mcmcphy.moves.scoring import combine, discard, hanging, partial_beyond, score_branch
 from mcmcphy.moves.state import State
 from mcmcphy.tree.ages import children, sibling
 from mcmcphy.tree.arcs import NONE
 
 # The rows of `State.keys` that the walk uses.
 _WANTED, _STACKED_NODE, _STACKED_PARTIAL = range(3)
-
-
-@compiled
-def _hanging(state: State, arc: int) -> Branch:
-    return partial_beyond(state, arc), arc >> 1, state.tree.length[arc >> 1]
 
 
 @compiled
@@ -64,7 +59,7 @@ def _descend(state: State, subtree: int, top: int, behind: int, scores: Floats) 
                 larger, smaller = smaller, larger
             for child, other in ((larger, smaller), (smaller, larger)):
                 if wanted[child]:
-                    beside = _hanging(state, tree.down[other])
+                    beside = hanging(state, tree.down[other])
                     nodes[depth], partials[depth] = (
                         child,
                         combine(state, (behind, node, tree.length[node]), beside),
@@ -88,9 +83,9 @@ def score_regrafts(state: State, subtree: int, targets: Ints, scores: Floats) ->
     while waiting:
         side, node = sibling(tree, node), tree.above[node]
         if state.keys[_WANTED, side]:
-            behind = combine(state, lineage, _hanging(state, tree.down[node] ^ 1))
+            behind = combine(state, lineage, hanging(state, tree.down[node] ^ 1))
             waiting -= _descend(state, subtree, side, behind, scores)
-        higher = combine(state, lineage, _hanging(state, tree.down[side])) if waiting else NONE
+        higher = combine(state, lineage, hanging(state, tree.down[side])) if waiting else NONE
         if lineage[1] != sister:
             discard(state, lineage[0])
         lineage = (higher, node, tree.length[node])
