@@ -7,8 +7,8 @@
 Each program runs one chain. MrBayes uses its default moves, and we give the same share of our proposals to the
 nearest counterpart of each ("move for move"). It scales the whole tree at one branch proposal in ten, which is
 far more often than any of our mixtures. So "like shares" keeps the topology and parameter moves and the total for
-branches, but divides that total as our mixtures do. Both are timed in processor seconds, without start-up.
-Proposals of ours that are void, and so need no likelihood, are not counted.
+branches, but divides that total as our mixtures do. "Default" is our own mixture. All are timed in processor
+seconds, without start-up. Proposals of ours that are void, and so need no likelihood, are not counted.
 """
 
 import re
@@ -69,10 +69,11 @@ def with_our_branch_moves(shares, path):
     return dict(shares) | {name: rate * scale for name, rate in rates.items()}
 
 
-def our_speed(path, model, backend, shares, seconds):
-    moves = ",".join(
-        f"{name}={share}" for name, share in (dict.fromkeys(PARAMETER_MOVES, 0) | shares).items()
-    )
+def as_mixture(shares):
+    return ",".join(f"{name}={share}" for name, share in (dict.fromkeys(PARAMETER_MOVES, 0) | shares).items())
+
+
+def our_speed(path, model, backend, moves, seconds):
     run = trials.new_run(path, model, backend, seed=1, chains=1, moves=moves)
     spent = trials.advance_for(run, seconds)
     statistics = run.statistics()
@@ -93,13 +94,15 @@ def main():
             data, block = (trials.as_nexus(path), model.block) if model else (without_run_commands(path), "")
             theirs, shares = mrbayes_speed(data, block, options.seconds)
             line = f"{path.stem} {model.name if model else ''}: MrBayes {theirs:,.0f}"
+            mixtures = {
+                "default": "default",
+                "like shares": as_mixture(with_our_branch_moves(shares, path)),
+                "move for move": as_mixture(shares),
+            }
             for backend in options.backends:
-                like, same = (
-                    our_speed(path, model, backend, mixture, options.seconds)
-                    for mixture in (with_our_branch_moves(shares, path), shares)
-                )
-                line += f"\n  {backend}: like shares {like:,.0f} ({like / theirs:.1f} times)"
-                line += f", move for move {same:,.0f} ({same / theirs:.1f} times)"
+                for label, moves in mixtures.items():
+                    ours = our_speed(path, model, backend, moves, options.seconds)
+                    line += f"\n  {backend}, {label}: {ours:,.0f} ({ours / theirs:.1f} times)"
             print(line, flush=True)
 
 

@@ -89,7 +89,13 @@ def log_total_weight(state, subtree, swaps, radius):
 @pytest.mark.parametrize("swaps", [False, True])
 @pytest.mark.parametrize("radius", [3, 99])
 def test_a_metropolized_gibbs_step_is_accepted_by_the_ratio_of_total_weights(swaps, radius):
-    for subtree in (2, 11, TAXA + 9, TAXA + 17):
+    _run, state = mixed_state()
+    nodes = [node for node in range(state.tree.edges) if node != state.tree.anchor]
+    movable = [
+        node for node in nodes if len(listed(state, list_swaps if swaps else list_regrafts, node, radius))
+    ]
+    assert len(movable) >= 4
+    for subtree in (*movable[:2], *movable[-2:]):
         _run, state = mixed_state()
         tree, state.power = state.tree, 0.7
         before, forward = plain_score(tree), log_total_weight(state, subtree, swaps, radius)
