@@ -1,6 +1,6 @@
 """Split ESS a second, beside MrBayes: how much sooner an equally accurate posterior comes.
 
-    python tools/benchmark.py --jobs 2                 the full setting: three to five hours of processor time
+    python tools/benchmark.py --jobs 2                 the full setting: about three hours of processor time
     python tools/benchmark.py --quick --jobs 2         DS2 and DS3, with shorter and fewer runs
     python tools/benchmark.py DS1 DS4 --mrbayes 0      mcmcphy alone
     python tools/benchmark.py mine.fasta
