@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import csv
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -31,6 +31,8 @@ _HEADINGS = [
 _AGES = _HEADINGS[-1]
 _NAMES = re.compile(r"^\W*(?:name|taxon|taxa|strain|label|tip)s?\W*$", re.IGNORECASE)
 _ANY_HEADING = re.compile(r"\S")
+_NUMBERED = re.compile(r"\D*(\d+)(?:[.,]0+)?\D*")
+_MOST_COLUMNS = 200
 _LAYOUT = "Give a table with the names in one column and the dates in another."
 
 
@@ -103,12 +105,10 @@ def _best_layout(source: Source, index: TaxonIndex) -> tuple[list[_Row], list[in
         rows = _rows(source, delimiter)
         counts = [
             len({index.find(row.cell(column)) for row in rows if len(row.cells) > 1} - {None})
-            for column in range(min(200, max((len(row.cells) for row in rows), default=0)))
+            for column in range(min(_MOST_COLUMNS, max((len(row.cells) for row in rows), default=0)))
         ]
         if (most := max(counts, default=-1)) > best[0]:
-            # A faulty cell must not let a count of the rows outdo the numbers that name the taxa.
-            least = most / 2 if all(map(str.isdecimal, index.taxa)) else most
-            best = (most, rows, [column for column, count in enumerate(counts) if count >= least])
+            best = (most, rows, [column for column, count in enumerate(counts) if count == most])
         if best[0] == len(index.taxa):
             break
     return best[1], best[2]
@@ -116,6 +116,8 @@ def _best_layout(source: Source, index: TaxonIndex) -> tuple[list[_Row], list[in
 
 def _name_column(source: Source, rows: list[_Row], columns: list[int], index: TaxonIndex) -> int:
     """Taxa named by numbers also fit a column that only counts the rows, as in the tables that R writes."""
+    if all(map(str.isdecimal, index.taxa)):
+        columns = sorted({*columns, *_rival_columns(rows, columns[0], index)})
     readings = {tuple(index.find(row.cell(column)) for row in rows) for column in columns}
     if len(readings) == 1:
         return columns[0]
@@ -132,6 +134,21 @@ def _name_column(source: Source, rows: list[_Row], columns: list[int], index: Ta
         return columns[0]
     cause = f"{len(columns)} columns could hold the names"
     raise InputError(cause, 'Head one column, and only one, "name".', source.path)
+
+
+def _rival_columns(rows: list[_Row], best: int, index: TaxonIndex) -> Iterator[int]:
+    """Columns that would give the rows to other numbered taxa, but for faulty cells or a form such as 3.0."""
+    numbers = set(map(_whole_number, index.taxa))
+    for column in range(min(_MOST_COLUMNS, max(len(row.cells) for row in rows))):
+        pairs = [(_whole_number(row.cell(column)), _whole_number(row.cell(best))) for row in rows]
+        differs = any(own != other for own, other in pairs if other in numbers)
+        if differs and len({own for own, _ in pairs} & numbers) >= len(numbers) / 2:
+            yield column
+
+
+def _whole_number(cell: str) -> str:
+    found = _NUMBERED.fullmatch(cell)
+    return found[1].lstrip("0") or "0" if found else cell
 
 
 def _rows(source: Source, delimiter: str) -> list[_Row]:

@@ -71,6 +71,18 @@ def test_a_count_of_the_rows_is_not_taken_for_numbered_taxa(files):
     files.refusal(alignment, "2 columns could hold the names", dates=files.write("dates", rows))
 
 
+@pytest.mark.parametrize("form", ["{}.0", '"{},00"', "00{}", "X{}", "no. {} "])
+def test_rewritten_numbers_do_not_leave_the_dates_to_a_count_of_the_rows(files, form):
+    alignment = fasta(dict(zip("12345", DNA.values(), strict=True)))
+
+    def saved(order):
+        rows = (f"{row},{form.format(name)},{ISO[int(name) - 1]}\n" for row, name in enumerate(order, 1))
+        return files.write("dates", '"",isolate,date\n' + "".join(rows))
+
+    files.refusal(alignment, "there is no date for", dates=saved("31524"))
+    assert years(files.read(alignment, dates=saved("12345"))) == pytest.approx(YEARS, abs=1e-9)
+
+
 @pytest.mark.parametrize("row", ["{}_{}", "A/{}/12/1999|{}", "{} x {}", "{}.1@{}"])
 @pytest.mark.parametrize("dates", [ISO, [f"{year:.6f}" for year in YEARS]])
 def test_dates_at_the_ends_of_names(files, row, dates):
