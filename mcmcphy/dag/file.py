@@ -19,6 +19,7 @@ from mcmcphy.formats.text import FilePath
 from mcmcphy.jit.arrays import Floats, Ints, Longs
 from mcmcphy.store.atomic import replacing
 from mcmcphy.store.guard import refuse_inputs
+from mcmcphy.store.stream import CheckedStream
 
 _FORMAT, _VERSION = "mcmcphy subsplit DAG", 1
 _REMAKE = "Make one with `mcmcphy dag build` or `mcmcphy dag search`."
@@ -76,8 +77,7 @@ def read_dag(path: FilePath) -> DagRecord:
     if not h5py.is_hdf5(path):
         raise InputError("this is not a DAG file", _REMAKE, path)
     try:
-        # HDF5 takes no file lock on a Python file object.
-        with open(path, "rb") as stream, h5py.File(stream, "r") as file:
+        with CheckedStream(path) as stream, h5py.File(stream, "r") as file:
             if file.attrs.get("format") != _FORMAT:
                 raise InputError("this is not a DAG file", _REMAKE, path)
             if file.attrs["version"] > _VERSION:

@@ -18,6 +18,7 @@ import numpy as np
 from mcmcphy.errors import InputError
 from mcmcphy.store.records import Statistics
 from mcmcphy.store.schema import FORMAT, FORMAT_VERSION, TABLES, Remarks, run_group, segment_path
+from mcmcphy.store.stream import CheckedStream
 
 _BLOCK_BYTES = 1 << 25
 _DAMAGE = (KeyError, OSError, TypeError, ValueError, IndexError, AttributeError, RuntimeError)
@@ -96,9 +97,8 @@ def refusing_damage(path: Path) -> Iterator[None]:
 
 
 def _open_chain(path: Path, stack: contextlib.ExitStack) -> tuple[int, list[h5py.File]]:
-    # HDF5 takes no file lock on a Python file object.
     try:
-        stream = stack.enter_context(path.open("rb"))
+        stream = stack.enter_context(CheckedStream(path))
     except OSError as error:
         raise InputError(f"cannot be read ({error.strerror})", "Give the .h5 file of a run.", path) from error
     if stream.read(8) != b"\x89HDF\r\n\x1a\n":
@@ -111,7 +111,7 @@ def _open_chain(path: Path, stack: contextlib.ExitStack) -> tuple[int, list[h5py
             raise ValueError("its token is not a hexadecimal number")
         with contextlib.suppress(FileNotFoundError):
             while True:
-                segment = stack.enter_context(segment_path(path, token, len(pieces)).open("rb"))
+                segment = stack.enter_context(CheckedStream(segment_path(path, token, len(pieces))))
                 pieces.append(stack.enter_context(h5py.File(segment, "r")))
     return os.fstat(stream.fileno()).st_ino, pieces
 
