@@ -45,7 +45,8 @@ def replacing(path: Path, draft: Path, last_check: Callable[[], None]) -> Iterat
     try:
         with _Draft(draft, "w+") as stream:
             try:
-                with h5py.File(stream, "w") as file:
+                # Earlier layouts have no checksum on the index of a table's chunks.
+                with h5py.File(stream, "w", libver=("v110", "v110")) as file:
                     yield file
             finally:
                 if stream.failure:

@@ -7,6 +7,7 @@ import numpy as np
 
 from mcmcphy.jit.arrays import Ints2
 from mcmcphy.model.spec import Analysis
+from mcmcphy.store.checked import write_checked
 from mcmcphy.store.pieces import Pieces
 from mcmcphy.tree.splits import index_splits
 
@@ -36,5 +37,5 @@ def write_split_table(group: h5py.Group, pieces: Pieces, run: int, analysis: Ana
     parts = np.array_split(order, 1 + len(order) // _SPLITS_AT_ONCE)
     table = group.create_group("splits")
     table.attrs.update(burnin=BURNIN, samples=len(index.parent))
-    table["key"], table["frequency"] = index.key[order], frequency[order]
-    table["taxa"] = np.vstack([np.packbits(index.members(part), axis=1, bitorder="little") for part in parts])
+    taxa = np.vstack([np.packbits(index.members(part), axis=1, bitorder="little") for part in parts])
+    write_checked(table, {"key": index.key[order], "frequency": frequency[order], "taxa": taxa})

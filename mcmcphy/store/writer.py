@@ -17,6 +17,7 @@ import numpy as np
 from mcmcphy.errors import McmcphyError
 from mcmcphy.model.serial import encode_analysis
 from mcmcphy.store.atomic import replacing
+from mcmcphy.store.checked import checked_dataset, write_checked
 from mcmcphy.store.lock import Lock
 from mcmcphy.store.pieces import Pieces, open_pieces
 from mcmcphy.store.reader import posterior_of
@@ -139,10 +140,11 @@ class Writer:
 def _write_header(file: h5py.File, header: Header) -> None:
     description, arrays = encode_analysis(header.analysis)
     file["analysis/description"] = description
-    file.create_group("analysis/arrays").update(arrays)
+    write_checked(file.create_group("analysis/arrays"), arrays)
     if header.seed_trees:
-        file["seed_trees/parent"] = np.array([tree.parent for tree in header.seed_trees])
-        file["seed_trees/length"] = np.array([tree.length for tree in header.seed_trees])
+        parent = np.array([tree.parent for tree in header.seed_trees])
+        length = np.array([tree.length for tree in header.seed_trees])
+        write_checked(file.create_group("seed_trees"), {"parent": parent, "length": length})
     file.attrs["rooted"] = int(header.analysis.clock is not None)
     for name, texts in (("taxa", header.analysis.taxa), ("columns", header.columns), ("moves", header.moves)):
         file[name] = np.array(texts, h5py.string_dtype())
@@ -151,14 +153,14 @@ def _write_header(file: h5py.File, header: Header) -> None:
 def _write_tables(group: h5py.Group, pieces: Pieces, run: int) -> None:
     for table, (name, record) in TABLES.items():
         if table == "splits":
-            group.create_group(name).update(vars(pieces.table(run, table)))
+            write_checked(group.create_group(name), vars(pieces.table(run, table)))
             continue
         for column in (field.name for field in dataclasses.fields(record)):
             dataset, start = None, 0
             for block in pieces.blocks(run, table, column):
                 if dataset is None:
                     shape = (pieces.length(run, table, column), *block.shape[1:])
-                    dataset = group.create_dataset(f"{name}/{column}", shape, block.dtype)
+                    dataset = checked_dataset(group, f"{name}/{column}", shape, block.dtype)
                 dataset[start : start + len(block)] = block
                 start += len(block)
 

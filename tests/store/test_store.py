@@ -192,6 +192,27 @@ def test_a_spoilt_file_is_refused(path, held, spoil, message):
         assert_holds(path, 1)
 
 
+def test_zeros_anywhere_in_a_file_never_change_its_rows(path, held):
+    job = Writer(path, HEADER, held, fresh=True)
+    for stretch in range(7):
+        add(job, stretch)
+    commit(job, 7)
+
+    def rows():
+        runs = read_posterior(path).runs
+        tables = [table for run in runs for table in (run.samples, run.changes, run.splits)]
+        return [column.tolist() for table in tables for column in vars(table).values()]
+
+    whole, expected, refused = path.read_bytes(), rows(), 0
+    for start in range(0, len(whole) - 512, 512):
+        path.write_bytes(whole[:start] + bytes(512) + whole[start + 512 :])
+        try:
+            assert rows() == expected, start
+        except InputError:
+            refused += 1
+    assert refused > 20
+
+
 def test_what_is_no_whole_hdf5_file_is_refused(path, held):
     with pytest.raises(InputError, match="No such file"):
         read_posterior(path)
