@@ -159,7 +159,7 @@ def test_a_wrong_count_of_sites_is_named(files, layout, width, wrong):
         ("((a,b),c);", "a tree"),
         ("hello", "not known"),
         (b"PK\x03\x04", "zip archive"),
-        (gzip.compress(b">a\nACGT")[:-9], "cut off"),
+        (gzip.compress(b">a\nACGT", mtime=0)[:-9], "cut off"),
         (">\nAC\n" + fasta(), "no name"),
         (fasta(dict(list(DNA.items())[:3])), "only 3 taxa"),
         ("6 12\n" + sequential(DNA, 12, relaxed), "6 taxa, but there are 5"),
