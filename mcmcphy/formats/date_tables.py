@@ -98,6 +98,10 @@ def _is_header(row: _Row) -> bool:
     return sum(map(bool, row.cells)) > 1 and not any(map(could_be_date, row.cells))
 
 
+def _searched_columns(rows: list[_Row]) -> range:
+    return range(min(_MOST_COLUMNS, max((len(row.cells) for row in rows), default=0)))
+
+
 def _best_layout(source: Source, index: TaxonIndex) -> tuple[list[_Row], list[int]]:
     """The rows, split by the delimiter that shows the most taxa in one column, and such columns."""
     best: tuple[int, list[_Row], list[int]] = (-1, [], [])
@@ -105,7 +109,7 @@ def _best_layout(source: Source, index: TaxonIndex) -> tuple[list[_Row], list[in
         rows = _rows(source, delimiter)
         counts = [
             len({index.find(row.cell(column)) for row in rows if len(row.cells) > 1} - {None})
-            for column in range(min(_MOST_COLUMNS, max((len(row.cells) for row in rows), default=0)))
+            for column in _searched_columns(rows)
         ]
         if (most := max(counts, default=-1)) > best[0]:
             best = (most, rows, [column for column, count in enumerate(counts) if count == most])
@@ -139,10 +143,11 @@ def _name_column(source: Source, rows: list[_Row], columns: list[int], index: Ta
 def _rival_columns(rows: list[_Row], best: int, index: TaxonIndex) -> Iterator[int]:
     """Columns that would give the rows to other numbered taxa, but for faulty cells or a form such as 3.0."""
     numbers = set(map(_whole_number, index.taxa))
-    for column in range(min(_MOST_COLUMNS, max(len(row.cells) for row in rows))):
-        pairs = [(_whole_number(row.cell(column)), _whole_number(row.cell(best))) for row in rows]
-        differs = any(own != other for own, other in pairs if other in numbers)
-        if differs and len({own for own, _ in pairs} & numbers) >= len(numbers) / 2:
+    names = [_whole_number(row.cell(best)) for row in rows]
+    for column in _searched_columns(rows):
+        cells = [_whole_number(row.cell(column)) for row in rows]
+        differs = any(cell != name for cell, name in zip(cells, names, strict=True) if name in numbers)
+        if differs and len(numbers.intersection(cells)) >= len(numbers) / 2:
             yield column
 
 
