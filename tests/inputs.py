@@ -3,9 +3,9 @@
 import pytest
 from hypothesis import HealthCheck, settings
 
-from mcmcphy.api.inputs import read_analysis
+from mcmcphy.data.characters import DNA_STATES, PROTEIN_STATES
 from mcmcphy.errors import InputError
-from mcmcphy.model.spec import DNA_STATES, PROTEIN_STATES
+from mcmcphy.setup.request import read_analysis
 
 seeded = settings(
     derandomize=True,

@@ -3,7 +3,8 @@
 import numpy as np
 from scipy.linalg import expm
 
-from mcmcphy.model.spec import Analysis, Characters, Parameter, Partition, Prior
+from mcmcphy.data.characters import Characters
+from mcmcphy.model.spec import Analysis, Parameter, Partition, Prior
 
 STATES = {"dna": 4, "protein": 20, "restriction": 2}
 FIXED = Prior("fixed")

@@ -1,20 +1,11 @@
 """The scores behind the figures in docs/performance.md, on runs whose worth is known."""
 
-import importlib
 from types import SimpleNamespace
 
 import numpy as np
 import pytest
 
-from tests.support import ROOT
-
 TRUTH = dict(enumerate(np.linspace(0.05, 0.95, 200)))
-
-
-@pytest.fixture
-def benchmark_tool(monkeypatch):
-    monkeypatch.syspath_prepend(ROOT / "tools")
-    return importlib.import_module("benchmark")
 
 
 def independent_runs(draws, seed, truth=TRUTH):
@@ -23,24 +14,24 @@ def independent_runs(draws, seed, truth=TRUTH):
 
 
 @pytest.mark.parametrize("reference", [TRUTH, None], ids=["reference", "spread"])
-def test_independent_draws_are_worth_their_number(benchmark_tool, reference):
-    trials = benchmark_tool.trials
+def test_independent_draws_are_worth_their_number(reference):
+    trials = split_ess.trials
     ess, low, high = trials.with_interval(trials.resampled_split_ess(independent_runs(500, 1), reference))
     # The sum of 1,600 squared errors is good to 4%.
     assert ess == pytest.approx(500, rel=0.12)
     assert low < ess < high
 
 
-def test_bias_counts_as_error(benchmark_tool):
+def test_bias_counts_as_error():
     biased = {key: share + 0.04 for key, share in TRUTH.items()}
-    ess = benchmark_tool.trials.resampled_split_ess(independent_runs(10**6, 1, biased), TRUTH)[0]
+    ess = split_ess.trials.resampled_split_ess(independent_runs(10**6, 1, biased), TRUTH)[0]
     assert ess == pytest.approx(np.mean([p * (1 - p) for p in TRUTH.values()]) / 0.04**2, rel=0.01)
 
 
 @pytest.mark.parametrize(("change", "verdict"), [({}, True), ({100: 0.6}, False), ({200: 0.05}, False)])
-def test_one_wrong_or_missing_split_is_a_disagreement(benchmark_tool, change, verdict):
+def test_one_wrong_or_missing_split_is_a_disagreement(change, verdict):
     ours, theirs = (
         [SimpleNamespace(splits=run) for run in runs]
         for runs in (independent_runs(5000, 1, TRUTH | change), independent_runs(200, 2))
     )
-    assert benchmark_tool.agree(ours, theirs) == verdict
+    assert split_ess.agree(ours, theirs) == verdict

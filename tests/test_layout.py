@@ -12,8 +12,8 @@ from tests.support import ROOT
 
 # A folder may import only those before it.
 ORDER = [
-    *("version", "errors", "jit", "tree", "model", "formats", "likelihood", "plugin", "store", "dag"),
-    *("analysis", "moves", "parallel", "engine", "job", "api", "cli", "__main__"),
+    *("version", "errors", "jit", "tree", "data", "formats", "model", "setup", "likelihood", "plugin"),
+    *("store", "dag", "summaries", "moves", "parallel", "mcmc", "runner", "api", "cli", "__main__"),
 ]
 HEAVY = {
     "arviz_stats",
@@ -53,7 +53,7 @@ def modules(folder):
 
 @pytest.mark.parametrize(
     "source",
-    ["import mcmcphy.cli.main", "from mcmcphy import engine", "def f():\n    from ..model.spec import X"],
+    ["import mcmcphy.cli.main", "from mcmcphy import mcmc", "def f():\n    from ..model.spec import X"],
 )
 def test_a_wrong_import_is_noticed(source):
     assert imports_after("tree", source, "mcmcphy.tree")

@@ -8,11 +8,11 @@ from dataclasses import replace
 
 import numpy as np
 
+from mcmcphy.data.blocks import Block
 from mcmcphy.errors import McmcphyError
 from mcmcphy.jit.compile import address_of
 from mcmcphy.likelihood.constant import constant_sets
 from mcmcphy.likelihood.interface import Functions, Shape
-from mcmcphy.model.blocks import Block
 from mcmcphy_backends.beagle import requests
 from mcmcphy_backends.beagle.library import (
     OP_WIDTH,

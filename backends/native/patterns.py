@@ -7,8 +7,8 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
+from mcmcphy.data.blocks import Block
 from mcmcphy.jit.arrays import Flags2, Longs
-from mcmcphy.model.blocks import Block
 
 # Every chain has an instance, and they all share their blocks.
 _arranged: WeakKeyDictionary[Block, Block] = WeakKeyDictionary()

@@ -12,8 +12,8 @@ from typing import Any
 
 import cffi
 
+from mcmcphy.data.blocks import Block
 from mcmcphy.likelihood.interface import Availability, Functions, Shape
-from mcmcphy.model.blocks import Block
 from mcmcphy_backends.native.patterns import arranged, outlined
 
 FOLDER = Path(__file__).resolve().parent

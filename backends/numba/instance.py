@@ -6,13 +6,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mcmcphy.data.blocks import Block
 from mcmcphy.errors import McmcphyError
 from mcmcphy.jit.arrays import Bytes, Bytes2, Floats2
 from mcmcphy.jit.compile import address_of
 from mcmcphy.jit.lanes import VECTOR_BYTES
 from mcmcphy.likelihood.constant import constant_sets
 from mcmcphy.likelihood.interface import Functions, Shape
-from mcmcphy.model.blocks import Block
 from mcmcphy_backends.numba import kernels
 from mcmcphy_backends.numba.layout import DOUBLES, EDGE_MATRICES, ROWS, BlockState
 from mcmcphy_backends.numba.matrices import set_block_model

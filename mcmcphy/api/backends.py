@@ -6,13 +6,13 @@ from collections.abc import Sequence
 from os import PathLike
 from typing import Any, get_args
 
+from mcmcphy.data.blocks import Block
 from mcmcphy.errors import InputError
 from mcmcphy.likelihood.conformance import CHECKS, failure, quick_failure
 from mcmcphy.likelihood.conformance.rig import Subject
 from mcmcphy.likelihood.interface import Precision
 from mcmcphy.likelihood.plugins import Listing, build_plugin, inspect_plugin, plugin_names
 from mcmcphy.likelihood.timing import seconds_a_proposal
-from mcmcphy.model.blocks import Block
 
 
 def backends(
@@ -47,8 +47,8 @@ def backends(
 
 
 def _read_blocks(path: str | PathLike[str], model: str | None) -> Sequence[Block]:
-    from mcmcphy.api.inputs import read_analysis
     from mcmcphy.model.patterns import compress
+    from mcmcphy.setup.request import read_analysis
 
     return compress(read_analysis(path, model=model).analysis).blocks
 

@@ -6,17 +6,17 @@ import dataclasses
 from os import PathLike
 from typing import Any, Unpack
 
-from mcmcphy.api.inputs import Request, read_analysis
-from mcmcphy.api.options import ModelOptions
-from mcmcphy.engine.problem import Problem, default_chains
-from mcmcphy.engine.settings import Hardware, Settings
 from mcmcphy.errors import InputError
-from mcmcphy.job.memory import process_bytes
-from mcmcphy.job.placement import place
 from mcmcphy.likelihood.interface import Precision
 from mcmcphy.likelihood.plugins import list_plugins
+from mcmcphy.mcmc.problem import Problem, default_chains
+from mcmcphy.mcmc.settings import Hardware, Settings
 from mcmcphy.model.patterns import Data
 from mcmcphy.model.spec import PROTEIN_MATRICES, Analysis, Parameter, Partition, Prior
+from mcmcphy.runner.memory import process_bytes
+from mcmcphy.runner.placement import place
+from mcmcphy.setup.options import ModelOptions
+from mcmcphy.setup.request import Request, read_analysis
 
 _FIELDS = ("exchange", "frequencies", "shape", "pinvar", "rates")
 

@@ -10,7 +10,6 @@ from typing import Any, Literal, Unpack
 
 import numpy as np
 
-from mcmcphy.api.options import ModelOptions
 from mcmcphy.dag import building, drawing, probability, topologies
 from mcmcphy.dag.coverage import Coverage, measure_coverage, view_for
 from mcmcphy.dag.file import DagRecord, read_dag, write_dag
@@ -23,6 +22,7 @@ from mcmcphy.formats.newick import to_newick
 from mcmcphy.formats.text import FilePath
 from mcmcphy.jit.arrays import Ints2
 from mcmcphy.jit.random import new_generator
+from mcmcphy.setup.options import ModelOptions
 from mcmcphy.tree.phylogeny import taxon_keys
 
 
@@ -70,9 +70,11 @@ class Dag:
         **model_options: Unpack[ModelOptions],
     ) -> Dag:
         """Grow a DAG from an alignment. The arguments are the options of `mcmcphy dag search`."""
-        from mcmcphy.api.dag_search import Plan, search
+        from mcmcphy.api.dag_search import SearchOptions, search
 
-        plan = Plan(method, iterations, max_time, threshold, start_tree, starts, chains, backend, seed)
+        plan = SearchOptions(
+            method, iterations, max_time, threshold, start_tree, starts, chains, backend, seed
+        )
         return cls(search(path, model_options, plan, plan.limits()))
 
     @classmethod

@@ -1,4 +1,4 @@
-"""Private. The tables of a run's learned proposals, as a DAG."""
+"""The tables of a run's learned proposals, as a DAG."""
 
 from __future__ import annotations
 
@@ -12,13 +12,13 @@ import numpy as np
 from mcmcphy.dag.building import Divisions, graph_of_divisions
 from mcmcphy.dag.file import DagRecord
 from mcmcphy.dag.rootings import ROOTED
-from mcmcphy.engine.problem import Problem
-from mcmcphy.engine.run import Run
-from mcmcphy.engine.settings import Hardware, Settings
 from mcmcphy.errors import InputError
 from mcmcphy.formats.text import FilePath
-from mcmcphy.moves.guide import Guide
-from mcmcphy.parallel.team import Alone
+from mcmcphy.mcmc.problem import Problem
+from mcmcphy.mcmc.run import Run
+from mcmcphy.mcmc.settings import Hardware, Settings
+from mcmcphy.moves.learning.guide import Guide
+from mcmcphy.parallel.communicator import SerialCommunicator
 from mcmcphy.store.pieces import refusing_damage
 from mcmcphy.store.reader import read_saved
 
@@ -44,7 +44,9 @@ def learned_dag(path: FilePath) -> DagRecord:
     problem = Problem(analysis, settings, seed_trees=saved.header.seed_trees)
     # A run that holds no chain computes no likelihood, but still takes up what was learned.
     guides = [
-        Run(problem, Hardware("numba", "double"), index, (), Alone(), checkpoint).adaptation.guide
+        Run(
+            problem, Hardware("numba", "double"), index, (), SerialCommunicator(), checkpoint
+        ).adaptation.guide
         for index, checkpoint in enumerate(saved.checkpoints)
     ]
     graph = graph_of_divisions(len(analysis.taxa), ROOTED if analysis.clock else 0, divisions_of(guides))

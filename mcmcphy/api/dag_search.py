@@ -1,4 +1,4 @@
-"""Private. From the options of `dag search` to one of the three searches."""
+"""From the options of `dag search` to one of the three searches."""
 
 from __future__ import annotations
 
@@ -8,21 +8,21 @@ import secrets
 import warnings
 from dataclasses import dataclass, replace
 
-from mcmcphy.api.inputs import Request, read_analysis
-from mcmcphy.api.options import ModelOptions
 from mcmcphy.dag.file import DagRecord
 from mcmcphy.dag.limits import Limits
 from mcmcphy.dag.search import METHODS, Search
 from mcmcphy.errors import InputError
 from mcmcphy.formats.durations import parse_duration
 from mcmcphy.formats.text import FilePath
+from mcmcphy.setup.options import ModelOptions
+from mcmcphy.setup.request import Request, read_analysis
 
 NNIS, GENERATIONS_A_TAXON = 500, 2000  # when no limit is given
 HILL_CLIMBS = 8
 
 
 @dataclass(frozen=True)
-class Plan:
+class SearchOptions:
     method: str
     iterations: int | None = None
     max_time: float | str | None = None
@@ -56,7 +56,7 @@ class Plan:
         )
 
 
-def search(alignment: FilePath, options: ModelOptions, plan: Plan, limits: Limits) -> DagRecord:
+def search(alignment: FilePath, options: ModelOptions, plan: SearchOptions, limits: Limits) -> DagRecord:
     request = read_analysis(alignment, start_tree=plan.start_tree, **options)
     for warning in request.warnings:
         warnings.warn(warning, stacklevel=1)
@@ -75,7 +75,7 @@ def _outgroup(request: Request) -> int:
     return next(iter(request.analysis.outgroup), 0)
 
 
-def _by_pruning(request: Request, plan: Plan, seed: int, limits: Limits) -> DagRecord:
+def _by_pruning(request: Request, plan: SearchOptions, seed: int, limits: Limits) -> DagRecord:
     if request.analysis.clock:
         warnings.warn(f"--method {plan.method} ignores the clock, and searches unrooted trees", stacklevel=1)
     searcher = Search(request.analysis, plan.method, plan.backend, _outgroup(request), limits)
@@ -86,9 +86,9 @@ def _by_pruning(request: Request, plan: Plan, seed: int, limits: Limits) -> DagR
     return searcher.grow()
 
 
-def _by_mcmc(request: Request, plan: Plan, seed: int, limits: Limits) -> DagRecord:
-    from mcmcphy.api.short_runs import ShortRuns
-    from mcmcphy.engine.settings import Settings
+def _by_mcmc(request: Request, plan: SearchOptions, seed: int, limits: Limits) -> DagRecord:
+    from mcmcphy.mcmc.settings import Settings
+    from mcmcphy.runner.short_runs import ShortRuns
 
     settings = Settings(seed, runs=plan.starts or 0, chains=plan.chains or 1)
     if plan.start_tree and request.run.start:

@@ -11,12 +11,9 @@ from warnings import warn
 
 import numpy as np
 
-from mcmcphy.api.inputs import Request, read_analysis
-from mcmcphy.api.options import SiteOptions, refuse_unknown
 from mcmcphy.errors import InputError
 from mcmcphy.formats.limits import MAX_SITES
 from mcmcphy.formats.names import listing
-from mcmcphy.formats.stand_in import stand_in_analysis
 from mcmcphy.formats.text import FilePath, excerpt
 from mcmcphy.formats.trees import read_trees
 from mcmcphy.likelihood.choice import choose_backend
@@ -28,6 +25,9 @@ from mcmcphy.model.priors import new_priors
 from mcmcphy.model.simulation import prior_values, simulate_data, with_values
 from mcmcphy.model.spec import Analysis
 from mcmcphy.model.state import new_model
+from mcmcphy.setup.options import SiteOptions, refuse_unknown
+from mcmcphy.setup.request import Request, read_analysis
+from mcmcphy.setup.stand_in import stand_in_analysis
 from mcmcphy.tree.phylogeny import Phylogeny
 
 MOST_CELLS = 10**9  # of a simulated alignment

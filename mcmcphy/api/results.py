@@ -9,9 +9,6 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal
 from warnings import warn
 
-from mcmcphy.analysis.export import export_mrbayes
-from mcmcphy.analysis.files import refuse_others_files, with_ending
-from mcmcphy.analysis.kept import Kept
 from mcmcphy.errors import InputError
 from mcmcphy.formats.names import TaxonIndex, did_you_mean
 from mcmcphy.formats.newick import to_newick
@@ -19,11 +16,14 @@ from mcmcphy.formats.text import FilePath, excerpt
 from mcmcphy.jit.arrays import Floats
 from mcmcphy.store.guard import refuse_inputs
 from mcmcphy.store.records import Posterior, Samples
+from mcmcphy.summaries.export import export_mrbayes
+from mcmcphy.summaries.files import refuse_others_files, with_ending
+from mcmcphy.summaries.kept import Kept
 from mcmcphy.tree.phylogeny import Phylogeny
 
 if TYPE_CHECKING:
-    from mcmcphy.analysis.diagnosis import Diagnosis
-    from mcmcphy.analysis.summary import Summary
+    from mcmcphy.summaries.diagnosis import Diagnosis
+    from mcmcphy.summaries.summary import Summary
 
 # The sump command of MrBayes 3.2.7 refuses the newer names of two columns.
 _EXPORT_NAMES: dict[str, dict[str, str]] = {
@@ -92,7 +92,7 @@ def summarize(
     `burnin` is the fraction of each run to discard, and is chosen from the traces if None. The consensus has
     the splits at `threshold` or above (0.5 if None). Unrooted trees are rooted on the `outgroup` taxa.
     """
-    from mcmcphy.analysis.summary import Summary
+    from mcmcphy.summaries.summary import Summary
 
     result = _as_result(files, history=False)
     taxa = _find_taxa([outgroup] if isinstance(outgroup, str) else outgroup or (), result.taxa)
@@ -106,8 +106,8 @@ def diagnose(
 
     `reference` is a posterior to measure the runs against: a run file, a split table or a file of trees.
     """
-    from mcmcphy.analysis.diagnosis import Diagnosis, Findings
-    from mcmcphy.analysis.reference import read_reference, reference_from_run
+    from mcmcphy.summaries.diagnosis import Diagnosis, Findings
+    from mcmcphy.summaries.reference import read_reference, reference_from_run
 
     result = _as_result(files, history=True)
     kept, truth = Kept(result._posterior, burnin), None
@@ -126,8 +126,8 @@ def report(
     force: bool = False,
 ) -> Path:
     """Write one self-contained HTML page, and return its path. `figures` also saves each figure as a file."""
-    from mcmcphy.analysis.diagnosis import Findings
-    from mcmcphy.analysis.report import write_page
+    from mcmcphy.summaries.diagnosis import Findings
+    from mcmcphy.summaries.report import write_page
 
     if figures not in (None, "svg", "pdf"):
         raise InputError(f"figures cannot be saved as {excerpt(str(figures))}", "Choose svg or pdf.")
@@ -193,7 +193,7 @@ def read_result(files: Sequence[FilePath], history: bool) -> Result:
         raise InputError("no file was given", "Give a run file, or the tree files of MrBayes or BEAST.")
     ours = [_is_run_file(path) for path in paths]
     if not any(ours):
-        from mcmcphy.analysis.foreign import read_foreign
+        from mcmcphy.summaries.foreign import read_foreign
 
         posterior, warnings = read_foreign(paths)
         return Result(posterior, paths, warnings)

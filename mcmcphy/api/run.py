@@ -6,13 +6,13 @@ import signal
 import time
 from typing import TYPE_CHECKING, Unpack
 
-from mcmcphy.api.options import ModelOptions, refuse_unknown
-from mcmcphy.api.run_options import RunOptions, make_goal, make_wishes
 from mcmcphy.formats.text import FilePath
-from mcmcphy.job.display import Display
-from mcmcphy.job.plan import Plan
-from mcmcphy.job.session import Launching, Planner, Taker, carry_out
-from mcmcphy.job.signals import Interrupted
+from mcmcphy.runner.display import Display
+from mcmcphy.runner.plan import JobPlan
+from mcmcphy.runner.run_options import RunOptions, make_goal, resource_options
+from mcmcphy.runner.session import Launching, Planner, Taker, carry_out
+from mcmcphy.runner.signals import Interrupted
+from mcmcphy.setup.options import ModelOptions, refuse_unknown
 
 if TYPE_CHECKING:
     from mcmcphy.api.results import Result
@@ -58,13 +58,13 @@ def run(
     given, started, display = dict(locals()), time.monotonic(), Display(quiet)
     refuse_unknown(model_options, ModelOptions)
 
-    def planner(take_output: Taker) -> Plan:
-        from mcmcphy.api.planning import plan_run
+    def planner(take_output: Taker) -> JobPlan:
+        from mcmcphy.runner.planning import plan_run
 
         options = RunOptions(**{name: given[name] for name in RunOptions.__dataclass_fields__})
-        wishes = make_wishes(backend, precision, workers, threads, checkpoint_every)
+        resources = resource_options(backend, precision, workers, threads, checkpoint_every)
         goal = make_goal(generations, max_time)
-        return plan_run(path, options, model_options, goal, wishes, display, take_output)
+        return plan_run(path, options, model_options, goal, resources, display, take_output)
 
     likely = runs if isinstance(runs, int) else _USUAL_RUNS
     return _carry_out(planner, Launching(backend, workers, likely), display, started)
@@ -88,11 +88,11 @@ def resume(
     """
     started, display = time.monotonic(), Display(quiet)
 
-    def planner(take_output: Taker) -> Plan:
-        from mcmcphy.api.planning import plan_resume
+    def planner(take_output: Taker) -> JobPlan:
+        from mcmcphy.runner.planning import plan_resume
 
-        wishes = make_wishes(backend, "auto", workers, threads, checkpoint_every)
-        return plan_resume(path, make_goal(generations, max_time), wishes, report, display, take_output)
+        resources = resource_options(backend, "auto", workers, threads, checkpoint_every)
+        return plan_resume(path, make_goal(generations, max_time), resources, report, display, take_output)
 
     return _carry_out(planner, Launching(backend, workers, _USUAL_RUNS), display, started)
 

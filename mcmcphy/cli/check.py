@@ -9,8 +9,8 @@ from typing import Annotated, Any
 import typer
 
 import mcmcphy
-from mcmcphy.api.options import ModelOptions
 from mcmcphy.cli.options import Input, Json, StartTree, show_messages, with_model_options
+from mcmcphy.setup.options import ModelOptions
 
 Record = dict[str, Any]
 
@@ -33,7 +33,7 @@ def check(
     as_json: Json = False,
 ) -> None:
     """Show the data, models, priors and memory that run would use."""
-    from mcmcphy.analysis.plain import printable
+    from mcmcphy.summaries.plain import printable
 
     found = mcmcphy.check(path, runs=runs, chains=chains, start_tree=start_tree, **model_options)
     show_messages(found["warnings"], found["notes"])
@@ -165,7 +165,7 @@ def _run(run: Record) -> Iterator[tuple[str, str]]:
 
 
 def _memory(memory: Record) -> str:
-    from mcmcphy.job.memory import in_units
+    from mcmcphy.runner.memory import in_units
 
     return (
         f"up to {in_units(memory['single'])} in single precision, or {in_units(memory['double'])} in double"

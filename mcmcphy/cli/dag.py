@@ -94,11 +94,11 @@ def search(
     """Grow a DAG from an alignment."""
     started = time.perf_counter()
     from mcmcphy.api.dag import Dag
-    from mcmcphy.api.dag_search import Plan, search
+    from mcmcphy.api.dag_search import SearchOptions, search
     from mcmcphy.dag.file import check_target
-    from mcmcphy.job.signals import Signals
+    from mcmcphy.runner.signals import Signals
 
-    plan = Plan(method, iterations, max_time, threshold, start_tree, starts, chains, backend, seed)
+    plan = SearchOptions(method, iterations, max_time, threshold, start_tree, starts, chains, backend, seed)
     named = (alignment, start_tree, *model_options.values())
     check_target(output, force, [each for each in named if isinstance(each, str | Path)])
     limits, signals = plan.limits(), Signals()
@@ -205,7 +205,7 @@ def _save(dag: Dag, output: Path, force: bool, as_json: bool) -> None:
 
 
 def _print(facts: Mapping[str, Any], as_json: bool) -> None:
-    from mcmcphy.analysis.plain import printable
+    from mcmcphy.summaries.plain import printable
 
     if as_json:
         sys.set_int_max_str_digits(0)  # a count of topologies may have thousands

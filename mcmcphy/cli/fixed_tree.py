@@ -10,9 +10,9 @@ from typing import Annotated
 
 import typer
 
-from mcmcphy.api.options import SiteOptions
 from mcmcphy.cli.options import Input, Json, show_messages, with_model_options
 from mcmcphy.errors import InputError
+from mcmcphy.setup.options import SiteOptions
 
 Tree = Annotated[
     Path,
@@ -58,8 +58,8 @@ def simulate(
     force: Annotated[bool, typer.Option("--force", help="Replace the file if it exists.")] = False,
 ) -> None:
     """Simulate an alignment from a tree and a model, and write it as FASTA."""
-    from mcmcphy.analysis.files import write_whole
     from mcmcphy.api import fixed_tree
+    from mcmcphy.summaries.files import write_whole
 
     if output and os.path.lexists(output):
         if not output.is_file() or (tree.exists() and output.samefile(tree)):

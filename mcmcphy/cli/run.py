@@ -10,8 +10,8 @@ from typing import Annotated, Any
 
 import typer
 
-from mcmcphy.api.options import ModelOptions
 from mcmcphy.cli.options import Input, StartTree, with_model_options
+from mcmcphy.setup.options import ModelOptions
 
 
 def _option(metavar: str, description: str, *flags: str) -> Any:

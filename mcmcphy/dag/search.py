@@ -16,6 +16,7 @@ from mcmcphy.dag.parameters import fit_parameters, free_parameters, without_cloc
 from mcmcphy.dag.partials import Workspace
 from mcmcphy.dag.pruning import Pruning
 from mcmcphy.dag.top import TopPruning
+from mcmcphy.data.guide_sites import guide_sites
 from mcmcphy.errors import InputError
 from mcmcphy.formats.newick import to_newick
 from mcmcphy.jit.random import new_generator
@@ -23,7 +24,6 @@ from mcmcphy.likelihood.choice import choose_backend
 from mcmcphy.likelihood.interface import Shape
 from mcmcphy.likelihood.plugins import find_plugin
 from mcmcphy.model.columns import column_names, column_values
-from mcmcphy.model.guide_sites import guide_sites
 from mcmcphy.model.patterns import Data, compress
 from mcmcphy.model.spec import Analysis
 from mcmcphy.model.state import new_model

@@ -28,7 +28,7 @@ from mcmcphy.dag.pruning import Pruning, Side
 from mcmcphy.tree.phylogeny import Phylogeny
 
 
-class Choice(NamedTuple):
+class EdgeChoice(NamedTuple):
     """Rootward, an edge's parent and sibling edges; leafward, its two child edges. None at a taxon."""
 
     edges: tuple[Edge, ...]
@@ -42,10 +42,10 @@ def _other_clade(edge: Edge) -> int:
 class TopPruning(Pruning):
     def __init__(self, workspace: Workspace, dag: GrowingDag, protected: Collection[int] = ()) -> None:
         super().__init__(workspace, dag, protected)
-        self.rootward: dict[Edge, Choice] = {}
-        self.leafward: dict[Edge, Choice] = {}
+        self.rootward: dict[Edge, EdgeChoice] = {}
+        self.leafward: dict[Edge, EdgeChoice] = {}
         self.scores: dict[Edge, float] = {}
-        self._choices: dict[tuple[Edge, Edge], Choice] = {}  # edges that choose alike share a partial
+        self._choices: dict[tuple[Edge, Edge], EdgeChoice] = {}  # edges that choose alike share a partial
         self._best_into: dict[Node, Edge] = {}
         self._best_in_fork: dict[tuple[Node, int], Edge] = {}
 
@@ -71,12 +71,12 @@ class TopPruning(Pruning):
             waiting += self.leafward[tree[-1]].edges
         return self.dag.phylogeny(tree)
 
-    def _choice(self, one: Edge, other: Edge) -> Choice:
+    def _choice(self, one: Edge, other: Edge) -> EdgeChoice:
         """Of a parent edge and a sibling edge, or of two child edges."""
         if (one, other) not in self._choices:
             first = self.above(one) if one.child == other.parent else self.below(one)
             partial = Partial((first.partial, self.below(other).partial), (one.length, other.length))
-            self._choices[one, other] = Choice((one, other), Side(partial))
+            self._choices[one, other] = EdgeChoice((one, other), Side(partial))
         return self._choices[one, other]
 
     def _record(self, edge: Edge, score: float) -> None:
@@ -104,12 +104,12 @@ class TopPruning(Pruning):
         new = [edge for edge in tree if edge not in self.scores]
         for edge in reversed(new):
             if is_taxon(edge.child):
-                self.leafward[edge] = Choice((), Side(tip(self.dag.taxa[edge.child])))
+                self.leafward[edge] = EdgeChoice((), Side(tip(self.dag.taxa[edge.child])))
             else:
                 self.leafward[edge] = self._choice(by_clade[edge.child[0]], by_clade[edge.child[1]])
         for edge in new:
             if self.is_root(edge):
-                self.rootward[edge] = Choice((), Side(tip(self.dag.rule)))
+                self.rootward[edge] = EdgeChoice((), Side(tip(self.dag.rule)))
             else:
                 parent, sibling = by_clade[clade_of(edge.parent)], by_clade[_other_clade(edge)]
                 self.rootward[edge] = self._choice(parent, sibling)

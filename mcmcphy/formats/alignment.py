@@ -10,12 +10,12 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from mcmcphy.data.characters import Characters, DataType
 from mcmcphy.errors import InputError
 from mcmcphy.formats.limits import MAX_SITES, MAX_SYMBOLS, MAX_TAXA
 from mcmcphy.formats.symbols import CELL, TYPE_NAMES, Symbols, count_cells, detect_datatype
 from mcmcphy.formats.text import Place, Source, excerpt
 from mcmcphy.jit.arrays import Bytes2, Ints, Longs
-from mcmcphy.model.spec import Characters, DataType
 
 _NO_MEANING = 255
 _SYMBOL_FIXES = {

@@ -6,6 +6,7 @@ import re
 
 import numpy as np
 
+from mcmcphy.data.characters import DataType
 from mcmcphy.formats.alignment import Alignment, Row, assemble, check_names, check_size
 from mcmcphy.formats.lines import Lines
 from mcmcphy.formats.names import TaxonIndex, did_you_mean, listing
@@ -16,7 +17,6 @@ from mcmcphy.formats.settings import Setting, expansions, keyword, settings_of
 from mcmcphy.formats.symbols import DATATYPES, Symbols, expand_runs
 from mcmcphy.formats.text import Place, Source, excerpt
 from mcmcphy.jit.arrays import Ints
-from mcmcphy.model.spec import DataType
 
 DATA_BLOCKS = ("taxa", "data", "characters")
 

@@ -11,10 +11,10 @@ from typing import AnyStr
 
 import numpy as np
 
+from mcmcphy.data.characters import DNA_STATES, PROTEIN_STATES, DataType
 from mcmcphy.formats.limits import MAX_STATE_SETS, MAX_SYMBOLS
 from mcmcphy.formats.text import Place
 from mcmcphy.jit.arrays import Bytes2, Longs
-from mcmcphy.model.spec import DNA_STATES, PROTEIN_STATES, DataType
 
 _GROUP = re.compile(r"\{[^{}()]*+\}|\([^{}()]*+\)")
 CELL = re.compile(rf"{_GROUP.pattern}|\S")

@@ -6,9 +6,9 @@ from dataclasses import replace
 
 import numpy as np
 
+from mcmcphy.data.blocks import Block
 from mcmcphy.likelihood.cache import Cache, send_block
 from mcmcphy.likelihood.interface import OPERATION_WIDTH, RESULT_WIDTH, Batch, BlockModel, Functions, Shape
-from mcmcphy.model.blocks import Block
 from mcmcphy.model.state import Model
 from mcmcphy.tree.arcs import NONE
 

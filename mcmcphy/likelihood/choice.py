@@ -17,15 +17,15 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple
 
+from mcmcphy.data.blocks import Block
 from mcmcphy.errors import InputError, McmcphyError
 from mcmcphy.jit.cache import cache_folder
 from mcmcphy.likelihood.interface import Precision
 from mcmcphy.likelihood.plugins import Listing, find_plugin, list_plugins
-from mcmcphy.model.blocks import Block
 from mcmcphy.version import VERSION
 
 
-class Choice(NamedTuple):
+class BackendChoice(NamedTuple):
     backend: str
     variant: str | None
 
@@ -35,7 +35,7 @@ class Choice(NamedTuple):
 
 def choose_backend(
     blocks: Sequence[Block], precision: Precision, backend: str = "auto", threads: int = 1
-) -> Choice:
+) -> BackendChoice:
     """Resolve `auto`, `NAME` or `NAME:VARIANT`. A named backend is never replaced by another."""
     if backend != "auto":
         return _named(backend)
@@ -52,7 +52,7 @@ def choose_backend(
 
 def _kept_verdict(
     listings: list[Listing], blocks: Sequence[Block], precision: Precision, threads: int
-) -> Choice:
+) -> BackendChoice:
     choices = {str(choice): choice for listing in listings for choice in _choices(listing)}
     path = _verdict_path(listings, blocks, precision, threads)
     if _read(path) not in choices:
@@ -62,17 +62,17 @@ def _kept_verdict(
     return choices[_read(path)]
 
 
-def _named(backend: str) -> Choice:
+def _named(backend: str) -> BackendChoice:
     name, _, variant = backend.partition(":")
     variants = find_plugin(name).availability().variants
     if variant and variant not in variants:
         fix = f"Choose one of: {', '.join(variants)}." if variants else f"Ask for {name!r} alone."
         raise InputError(f"the backend {name!r} has no variant {variant!r} on this machine", fix)
-    return Choice(name, variant or next(iter(variants), None))
+    return BackendChoice(name, variant or next(iter(variants), None))
 
 
-def _choices(listing: Listing) -> list[Choice]:
-    return [Choice(listing.name, variant) for variant in listing.availability.variants or [None]]
+def _choices(listing: Listing) -> list[BackendChoice]:
+    return [BackendChoice(listing.name, variant) for variant in listing.availability.variants or [None]]
 
 
 def _verdict_path(
@@ -102,7 +102,9 @@ def _write_once(path: Path, verdict: str, replace: bool) -> None:
             (os.replace if replace else os.link)(draft, path)
 
 
-def _fastest(listings: list[Listing], blocks: Sequence[Block], precision: Precision, threads: int) -> Choice:
+def _fastest(
+    listings: list[Listing], blocks: Sequence[Block], precision: Precision, threads: int
+) -> BackendChoice:
     for last_resort in (False, True):
         tier = [listing for listing in listings if listing.availability.last_resort == last_resort]
         passed = [choice for listing in tier if (choice := _first_to_pass(listing, blocks, precision))]
@@ -116,7 +118,7 @@ def _fastest(listings: list[Listing], blocks: Sequence[Block], precision: Precis
 # The imports below are slow, and needed only for a first verdict.
 
 
-def _first_to_pass(listing: Listing, blocks: Sequence[Block], precision: Precision) -> Choice | None:
+def _first_to_pass(listing: Listing, blocks: Sequence[Block], precision: Precision) -> BackendChoice | None:
     from mcmcphy.likelihood.conformance import quick_failure
     from mcmcphy.likelihood.conformance.rig import Subject
 
@@ -129,7 +131,7 @@ def _first_to_pass(listing: Listing, blocks: Sequence[Block], precision: Precisi
     return None
 
 
-def _seconds(choice: Choice, blocks: Sequence[Block], precision: Precision, threads: int) -> float:
+def _seconds(choice: BackendChoice, blocks: Sequence[Block], precision: Precision, threads: int) -> float:
     from mcmcphy.likelihood.conformance.rig import Subject
     from mcmcphy.likelihood.timing import seconds_a_proposal
 

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
+from mcmcphy.data.blocks import Block
 from mcmcphy.jit.arrays import Words
-from mcmcphy.model.blocks import Block
 
 
 def constant_sets(block: Block) -> Words:

@@ -17,9 +17,9 @@ from __future__ import annotations
 from dataclasses import dataclass, field
 from typing import Literal, Protocol
 
+from mcmcphy.data.blocks import Block
 from mcmcphy.jit.arrays import Floats, Floats2, Ints, Ints2
 from mcmcphy.jit.struct import Struct
-from mcmcphy.model.blocks import Block
 
 Precision = Literal["single", "double"]
 

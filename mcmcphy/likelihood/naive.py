@@ -12,10 +12,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import expm
 
+from mcmcphy.data.blocks import Block
 from mcmcphy.jit.arrays import Floats, Floats2, Floats3
 from mcmcphy.likelihood.calls import Edge, Term, Work
 from mcmcphy.likelihood.interface import BlockModel
-from mcmcphy.model.blocks import Block
 
 
 class Process(NamedTuple):

@@ -2,18 +2,18 @@
 
 from __future__ import annotations
 
+from mcmcphy.data.blocks import Block
 from mcmcphy.likelihood.calls import Edge, Operation, Work, evaluate, make_batch, set_model
-from mcmcphy.likelihood.choice import Choice
+from mcmcphy.likelihood.choice import BackendChoice
 from mcmcphy.likelihood.interface import BlockModel, Precision, Shape
 from mcmcphy.likelihood.plugins import find_plugin
-from mcmcphy.model.blocks import Block
 from mcmcphy.model.state import Model, total_log_likelihood
 from mcmcphy.tree.convert import binary
 from mcmcphy.tree.phylogeny import Phylogeny
 
 
 def tree_log_likelihood(
-    blocks: tuple[Block, ...], model: Model, tree: Phylogeny, choice: Choice, precision: Precision
+    blocks: tuple[Block, ...], model: Model, tree: Phylogeny, choice: BackendChoice, precision: Precision
 ) -> float:
     """The tree may be rooted or not, and have polytomies."""
     work, partials = _pruning(binary(tree, rooted=True), len(blocks))

@@ -7,12 +7,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from mcmcphy.data.blocks import Block
 from mcmcphy.likelihood import calls
 from mcmcphy.likelihood.calls import Work
 from mcmcphy.likelihood.conformance.cases import random_process, random_tree
 from mcmcphy.likelihood.conformance.rig import Subject
 from mcmcphy.likelihood.interface import Shape
-from mcmcphy.model.blocks import Block
 
 _OPERATIONS = 3
 _PROPOSALS = 64

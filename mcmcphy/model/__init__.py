@@ -1,1 +1,1 @@
-"""Private. Substitution models, site rates, partitions and priors."""
+"""Substitution models, site rates, partitions and priors."""

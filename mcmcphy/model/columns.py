@@ -7,9 +7,10 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from mcmcphy.data.characters import DNA_STATES, PROTEIN_STATES
 from mcmcphy.jit.arrays import Floats2, Longs
 from mcmcphy.model.priors import value_offsets
-from mcmcphy.model.spec import DNA_STATES, PROTEIN_STATES, Analysis, Parameter, Partition
+from mcmcphy.model.spec import Analysis, Parameter, Partition
 
 _AMINO_ACIDS = "Ala Arg Asn Asp Cys Gln Glu Gly His Ile Leu Lys Met Phe Pro Ser Thr Trp Tyr Val".split()  # noqa: SIM905
 # In the order of the columns.

@@ -7,12 +7,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from mcmcphy.jit.arrays import Bytes2, Floats, Ints, Words
-from mcmcphy.model.ascertainment import Rule, breaks_coding, unobservable_patterns
-from mcmcphy.model.blocks import Block
-from mcmcphy.model.spec import Analysis, Characters, Partition
-
-STATE_COUNTS = {"dna": 4, "protein": 20, "restriction": 2}
+from mcmcphy.data.ascertainment import Rule, breaks_coding, unobservable_patterns
+from mcmcphy.data.blocks import Block
+from mcmcphy.data.characters import STATE_COUNTS, Characters, column_states
+from mcmcphy.data.patterns import distinct_patterns
+from mcmcphy.jit.arrays import Bytes2
+from mcmcphy.model.spec import Analysis, Partition
 
 
 @dataclass(frozen=True)
@@ -44,7 +44,9 @@ def compress(analysis: Analysis) -> Data:
     for number, partition in _merged(analysis):
         made, dropped = len(blocks), 0
         for rule, columns in _groups(analysis, partition):
-            codes, state_sets, weights = _distinct(columns, partition.characters.state_sets, rule.states)
+            codes, state_sets, weights = distinct_patterns(
+                columns, partition.characters.state_sets, rule.states
+            )
             broken = breaks_coding(rule, codes, state_sets)
             dropped += int(weights[broken].sum())
             if broken.any():
@@ -95,16 +97,6 @@ def _merged(analysis: Analysis) -> Iterator[tuple[int, Partition]]:
         yield owner, replace(analysis.partitions[owner], characters=whole)
 
 
-def column_states(characters: Characters) -> Ints:
-    """Each column's state count. For standard data: its highest symbol plus one, and at least two."""
-    if characters.datatype in STATE_COUNTS:
-        return np.full(characters.codes.shape[1], STATE_COUNTS[characters.datatype], np.int32)
-    sets = [int(state_set) for state_set in characters.state_sets]
-    missing = (1 << max(sets).bit_length()) - 1
-    highest = np.array([2 if bits == missing else max(2, bits.bit_length()) for bits in sets], np.uint8)
-    return highest[characters.codes].max(axis=0, initial=2).astype(np.int32)
-
-
 def shared_states(analysis: Analysis, partition: Partition) -> int | None:
     """The state count of all the partition's columns, or None if each has its own."""
     if partition.frequencies is not None:
@@ -125,25 +117,6 @@ def _groups(analysis: Analysis, partition: Partition) -> Iterator[tuple[Rule, By
         chosen = kinds == kind
         rule = Rule(partition.coding, kind // 2, bool(kind % 2), symmetric)
         yield rule, codes if chosen.all() else codes[:, chosen]
-
-
-def _distinct(columns: Bytes2, state_sets: Words, states: int) -> tuple[Bytes2, Words, Floats]:
-    """The distinct columns that hold data, ordered by which taxa they lack, over only the sets in use."""
-    missing = np.uint64((1 << states) - 1)
-    state_sets = state_sets & missing
-    used = np.zeros(len(state_sets), bool)
-    for row in columns:
-        used[row] = True
-    kept = np.unique(state_sets[used])
-    recode = np.searchsorted(kept, state_sets).astype(np.uint8)
-    rows = np.ascontiguousarray(recode[columns].T)
-    gaps = rows == len(kept) - 1 if kept[-1] == missing else np.zeros(rows.shape, bool)
-    keys = np.hstack([np.packbits(gaps, axis=1), rows])
-    _, first, counts = np.unique(
-        keys.view(f"S{keys.shape[1]}").ravel(), return_index=True, return_counts=True
-    )
-    filled = ~gaps[first].all(axis=1)
-    return np.ascontiguousarray(rows[first[filled]].T), kept, counts[filled].astype(np.float64)
 
 
 def _correction(rule: Rule, partition: Partition, notes: list[str]) -> Block:

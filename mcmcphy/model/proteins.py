@@ -7,8 +7,9 @@ from pathlib import Path
 
 import numpy as np
 
+from mcmcphy.data.characters import PROTEIN_STATES
 from mcmcphy.jit.arrays import Floats2
-from mcmcphy.model.spec import PROTEIN_MATRICES, PROTEIN_STATES
+from mcmcphy.model.spec import PROTEIN_MATRICES
 
 
 @functools.cache

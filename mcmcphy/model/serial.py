@@ -9,8 +9,9 @@ from typing import Any
 
 import numpy as np
 
+from mcmcphy.data.characters import Characters
 from mcmcphy.errors import InputError
-from mcmcphy.model.spec import Analysis, Characters, Clock, Parameter, Partition, Prior
+from mcmcphy.model.spec import Analysis, Clock, Parameter, Partition, Prior
 from mcmcphy.tree.phylogeny import Phylogeny
 
 _RECORDS = {

@@ -9,13 +9,14 @@ from functools import partial
 
 import numpy as np
 
+from mcmcphy.data.ascertainment import Rule, breaks_coding
+from mcmcphy.data.characters import Characters
 from mcmcphy.errors import InputError
 from mcmcphy.jit.arrays import Bytes2, Floats, Words
-from mcmcphy.model.ascertainment import Rule, breaks_coding
 from mcmcphy.model.columns import SUBMODEL_NAMES, parameter_columns
 from mcmcphy.model.patterns import block_owners, compress
 from mcmcphy.model.priors import Priors, log_parameter_prior
-from mcmcphy.model.spec import Analysis, Characters, Parameter
+from mcmcphy.model.spec import Analysis, Parameter
 from mcmcphy.model.starts import draw_scalars
 from mcmcphy.model.state import Model, new_model
 from mcmcphy.tree.phylogeny import Phylogeny

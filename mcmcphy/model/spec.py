@@ -5,27 +5,8 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import Literal
 
-from mcmcphy.jit.arrays import Bytes2, Ints, Words
+from mcmcphy.data.characters import Characters, Coding
 from mcmcphy.tree.phylogeny import Phylogeny
-
-DataType = Literal["dna", "protein", "standard", "restriction"]
-Coding = Literal["all", "variable", "informative", "noabsencesites", "nopresencesites"]
-
-DNA_STATES = "ACGT"
-PROTEIN_STATES = "ARNDCQEGHILKMFPSTWYV"
-
-
-@dataclass(frozen=True, eq=False)
-class Characters:
-    """Columns of one data type. `state_sets[codes[taxon, column]]` has bit i set if state i is possible.
-
-    Missing data has every bit set, up to the data type's state count (for standard data, the symbol count).
-    """
-
-    datatype: DataType
-    codes: Bytes2
-    state_sets: Words
-    sites: Ints  # each column's position in the file, from 0
 
 
 @dataclass(frozen=True)

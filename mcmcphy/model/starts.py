@@ -6,10 +6,10 @@ import math
 
 import numpy as np
 
+from mcmcphy.data.frequencies import empirical_frequencies
 from mcmcphy.errors import InputError
 from mcmcphy.jit.arrays import Floats
 from mcmcphy.model.columns import parameter_columns, partitions_using
-from mcmcphy.model.frequencies import empirical_frequencies
 from mcmcphy.model.priors import log_parameter_prior
 from mcmcphy.model.spec import Analysis, Prior
 from mcmcphy.model.state import Model

@@ -10,7 +10,7 @@ from typing import Any, Literal, NamedTuple
 from mcmcphy.jit.struct import Struct
 from mcmcphy.model.spec import Analysis
 from mcmcphy.model.state import Model
-from mcmcphy.moves.learning import Training
+from mcmcphy.moves.learning.fitting import Training
 from mcmcphy.moves.state import State
 
 

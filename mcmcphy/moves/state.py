@@ -15,12 +15,12 @@ from mcmcphy.jit.random import Generator, coin, uniform
 from mcmcphy.jit.struct import Struct
 from mcmcphy.likelihood.cache import Cache
 from mcmcphy.model.state import Model
-from mcmcphy.moves.guide import Guide
+from mcmcphy.moves.learning.guide import Guide
 from mcmcphy.tree.arcs import Tree
 from mcmcphy.tree.edits import set_length
 from mcmcphy.tree.parsimony import Fitch
 
-VOID = -math.inf
+ABORT = -math.inf
 
 
 class State(Struct):

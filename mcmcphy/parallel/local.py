@@ -43,8 +43,13 @@ class _Connected:
         return Lost("a worker ended without warning")
 
 
-def _links(teams: Sequence[Sequence[int]]) -> list[tuple[int, int]]:
-    return [(team[0], other) for team in teams for other in team[1:] if team[0] != 0]
+def _links(groups: Sequence[Sequence[int]]) -> list[tuple[int, int]]:
+    return [
+        (communicator[0], other)
+        for communicator in groups
+        for other in communicator[1:]
+        if communicator[0] != 0
+    ]
 
 
 class LocalWorld(_Connected):
@@ -73,8 +78,8 @@ class LocalWorld(_Connected):
             self._workers.pop().join()
             self._connections.pop(self.size).close()
 
-    def connect(self, teams: Sequence[Sequence[int]]) -> None:
-        for link in _links(teams):
+    def connect(self, groups: Sequence[Sequence[int]]) -> None:
+        for link in _links(groups):
             for rank, end in zip(link, multiprocessing.Pipe(), strict=True):
                 with end:
                     reduction.send_handle(self._connections[rank], end.fileno(), self._workers[rank - 1].pid)
@@ -95,8 +100,8 @@ class LocalWorld(_Connected):
 class _Worker(_Connected):
     size = 0  # only the parent knows
 
-    def connect(self, teams: Sequence[Sequence[int]]) -> None:
-        for link in _links(teams):
+    def connect(self, groups: Sequence[Sequence[int]]) -> None:
+        for link in _links(groups):
             if self.rank in link:
                 other = sum(link) - self.rank
                 self._connections[other] = Connection(reduction.recv_handle(self._connections[0]))

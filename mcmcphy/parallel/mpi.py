@@ -38,7 +38,7 @@ class MpiWorld:
             )
         self._ranks = self._mpi.COMM_WORLD
 
-    def connect(self, teams: Sequence[Sequence[int]]) -> None:
+    def connect(self, groups: Sequence[Sequence[int]]) -> None:
         pass
 
     def send(self, rank: int, message: bytes) -> None:

@@ -21,8 +21,8 @@ class World(Protocol):
     @property
     def size(self) -> int: ...
 
-    def connect(self, teams: Sequence[Sequence[int]]) -> None:
-        """Let the first rank of each team reach the others. Every rank calls this, with the same teams."""
+    def connect(self, groups: Sequence[Sequence[int]]) -> None:
+        """Let the first rank of each group reach the others. Every rank calls this, with the same groups."""
 
     def send(self, rank: int, message: bytes) -> None:
         """May wait until the other rank receives."""

@@ -17,8 +17,8 @@ from mcmcphy.dag.rootings import ROOTED
 from mcmcphy.dag.seeds import SEED_TREES, seed_trees
 from mcmcphy.formats.newick import to_newick
 from mcmcphy.formats.trees import parse_trees
-from mcmcphy.moves.guide import empty_guide, log_subsplit_chance, subsplit_key
-from mcmcphy.moves.learning import FLATTENING, Training, fit_guide
+from mcmcphy.moves.learning.fitting import FLATTENING, Training, fit_guide
+from mcmcphy.moves.learning.guide import empty_guide, log_subsplit_chance, subsplit_key
 from mcmcphy.tree.phylogeny import taxon_keys
 from tests.dag import naive
 from tests.support import program, shared

@@ -6,11 +6,11 @@ import numpy as np
 import pytest
 
 from mcmcphy.dag.visits import Visits
-from mcmcphy.engine.problem import Problem
-from mcmcphy.engine.run import Run
-from mcmcphy.engine.settings import Hardware, Settings
+from mcmcphy.mcmc.problem import Problem
+from mcmcphy.mcmc.run import Run
+from mcmcphy.mcmc.settings import Hardware, Settings
 from mcmcphy.model.spec import Clock, Parameter, Prior
-from mcmcphy.parallel.team import Alone
+from mcmcphy.parallel.communicator import SerialCommunicator
 from mcmcphy.tree.splits import index_splits
 from tests import models
 
@@ -23,7 +23,10 @@ def test_the_history_gives_every_topology_and_the_time_spent_in_it(rooted):
         rate = Parameter("clock_rate", models.FIXED, (1.0,))
         analysis = models.analysis_of(analysis.partitions, [rate], None, clock=clock)
     problem = Problem(analysis, Settings(1, chains=2, temp=0.01, history="full", sample_every=1))
-    run, visits = Run(problem, Hardware("native", "double"), 0, range(2), Alone()), Visits(11, rooted)
+    run, visits = (
+        Run(problem, Hardware("native", "double"), 0, range(2), SerialCommunicator()),
+        Visits(11, rooted),
+    )
     sampled, rebuilt, swaps = [], Counter(), []
     for generation in (1, 2, 700, 3000):
         run.advance(generation)

@@ -10,10 +10,10 @@ import pytest
 
 import mcmcphy.plugin
 import mcmcphy_backends.native
+from mcmcphy.data.blocks import Block
 from mcmcphy.likelihood import calls
 from mcmcphy.likelihood.interface import Batch, BlockModel, Instance, Plugin, Shape, WeightedSum
 from mcmcphy.likelihood.plugins import GROUP
-from mcmcphy.model.blocks import Block
 from mcmcphy.plugin import NO_EDGE, Availability, Functions, PythonInstance
 from mcmcphy_backends.native import LibraryPlugin
 from mcmcphy_backends.native.wrapper import FOLDER, foreign_interface

@@ -1,21 +1,21 @@
 """Running one move in the real engine, and comparing its samples with exact expectations.
 
-MCMCPHY_CHECK_SCALE lengthens every run; tools/verify_moves.py sets it.
+MCMCPHY_CHECK_SCALE lengthens every run; tools/validation/verify_moves.py sets it.
 """
 
 import os
 
 import numpy as np
 
-from mcmcphy.engine.problem import Problem
-from mcmcphy.engine.run import Run
-from mcmcphy.engine.settings import Hardware, Settings
 from mcmcphy.jit.compile import address_of, compiled
 from mcmcphy.jit.pointers import call_proposal
 from mcmcphy.jit.struct import Struct
+from mcmcphy.mcmc.problem import Problem
+from mcmcphy.mcmc.run import Run
+from mcmcphy.mcmc.settings import Hardware, Settings
 from mcmcphy.moves.registry import registry
-from mcmcphy.moves.state import VOID, State
-from mcmcphy.parallel.team import Alone
+from mcmcphy.moves.state import ABORT, State
+from mcmcphy.parallel.communicator import SerialCommunicator
 
 SCALE = float(os.environ.get("MCMCPHY_CHECK_SCALE", "1"))
 SEED = int(os.environ.get("MCMCPHY_CHECK_SEED", "1"))
@@ -32,7 +32,7 @@ def moves_of(trees, *kinds):
 def new_run(analysis, moves, seeds=(), hardware=HARDWARE, **settings):
     settings = {"seed": SEED, "chains": 1, "history": "none", "start": "random", **settings}
     problem = Problem(analysis, Settings(moves=moves, **settings), seed_trees=seeds)
-    return Run(problem, hardware, 0, range(problem.settings.chains), Alone())
+    return Run(problem, hardware, 0, range(problem.settings.chains), SerialCommunicator())
 
 
 def sample(run, generations):
@@ -44,7 +44,7 @@ def sample(run, generations):
 
 
 def slots_of(run, name):
-    return [index for index, slot in enumerate(run.slots) if slot.entry.name == name]
+    return [index for index, operator in enumerate(run.operators) if operator.entry.name == name]
 
 
 def deviations(values, expected):
@@ -80,8 +80,8 @@ class Stripped(Struct):
 @compiled(by_address=True)
 def _without_ratio(state: State, inner: Stripped) -> float:
     log_ratio = call_proposal(inner.function, state, inner.options)
-    if not log_ratio > VOID:
-        return VOID
+    if not log_ratio > ABORT:
+        return ABORT
     inner.largest = max(inner.largest, abs(log_ratio))
     return 0.0
 
@@ -91,9 +91,11 @@ def strip_ratio(run, name):
     wrappers = []
     for chain in run.chains.values():
         proposers = chain.core.proposers
-        for slot in slots_of(run, name):
-            wrappers.append(Stripped(function=proposers.function[slot], options=proposers.options[slot]))
-            proposers.function[slot], proposers.options[slot] = (
+        for operator in slots_of(run, name):
+            wrappers.append(
+                Stripped(function=proposers.function[operator], options=proposers.options[operator])
+            )
+            proposers.function[operator], proposers.options[operator] = (
                 address_of(_without_ratio),
                 wrappers[-1].address,
             )

@@ -6,7 +6,7 @@ from scipy import stats
 from mcmcphy.model.columns import SUBMODEL_NAMES, parameter_columns
 from mcmcphy.model.simulation import prior_values
 from mcmcphy.model.spec import Clock, Parameter, Prior
-from mcmcphy.moves.learning import Training
+from mcmcphy.moves.learning.fitting import Training
 from tests.models import analysis_of, dirichlet, partitioned_analysis, random_partition
 
 _SCALARS = {

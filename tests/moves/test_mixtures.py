@@ -2,7 +2,7 @@ import pytest
 
 from mcmcphy.errors import InputError
 from mcmcphy.moves.mixtures import UNROOTED_MIXTURES, resolve_mixture
-from tests.engine.teams import alone, small_analysis, small_problem
+from tests.mcmc.communicators import alone, small_analysis, small_problem
 from tests.moves.unrooted import lopsided_trees
 
 
@@ -33,7 +33,9 @@ def test_every_mixture_can_reach_every_tree(text):
 def test_proposals_follow_the_weights():
     run = alone(small_problem(moves="espr=3,stnni=1,branch=2,scalar=0.5", chains=1))
     run.advance(50_000)
-    made = dict(zip((slot.entry.name for slot in run.slots), run.statistics().proposed[0], strict=True))
+    made = dict(
+        zip((operator.entry.name for operator in run.operators), run.statistics().proposed[0], strict=True)
+    )
     shares = [made[name] / made["stnni"] for name in ("espr", "branch", "scalar")]
     # The walk thins its stops at random: the rarest move is made 3,000 times, give or take 2%.
     assert shares == pytest.approx([3, 2, 0.5], rel=0.06)

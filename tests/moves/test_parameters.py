@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from mcmcphy.likelihood.choice import Choice
+from mcmcphy.likelihood.choice import BackendChoice
 from mcmcphy.likelihood.single import tree_log_likelihood
 from mcmcphy.model.columns import column_names
 from mcmcphy.model.patterns import compress
@@ -49,8 +49,8 @@ def prior_run(name, case):
     """Heated, as the learned moves heed the power; without data it changes nothing else."""
     run = harness.new_run(ANALYSES[case], mixture(name, case), prior_only=True, adapt=False, sample_every=37)
     run.adaptation.rungs[0].power = 0.7
-    for slot in harness.slots_of(run, name) if registry()[name].learn else ():
-        registry()[name].learn(run.slots[slot].options, training(case))
+    for operator in harness.slots_of(run, name) if registry()[name].learn else ():
+        registry()[name].learn(run.operators[operator].options, training(case))
     return run
 
 
@@ -80,7 +80,7 @@ def test_it_fails_without_its_hastings_ratio(name, case):
     stripped = harness.strip_ratio(run, name)
     found = harness.worst(statistics_of(run, case, 100_000))
     if registry()[name].symmetric:
-        assert all(slot.largest == 0 for slot in stripped)
+        assert all(operator.largest == 0 for operator in stripped)
     else:
         assert max(found.values()) > harness.LIMIT, found
 
@@ -94,7 +94,7 @@ def test_its_caches_stay_true(name, case):
         run.advance(run.generation + 397)
         fresh = new_model(with_values(analysis, chain.model.priors, chain.model.values), data)
         expected = tree_log_likelihood(
-            data.blocks, fresh, to_phylogeny(chain.tree), Choice("native", None), "double"
+            data.blocks, fresh, to_phylogeny(chain.tree), BackendChoice("native", None), "double"
         )
         assert chain.log_likelihood == pytest.approx(expected, abs=1e-8)
     assert run.statistics().accepted[0, harness.slots_of(run, name)].min() > 5
@@ -108,13 +108,15 @@ def test_the_default_mixture_samples_the_prior_while_it_learns(case):
 
 def test_a_good_fit_makes_fresh_draws_that_are_mostly_accepted():
     run = harness.new_run(ANALYSES["one partition"], "default", prior_only=True)
-    (slot,) = harness.slots_of(run, "joint_draw")
+    (operator,) = harness.slots_of(run, "joint_draw")
     for _ in range(9):
         before = run.statistics()
         run.advance(run.adaptation.round.end)
     after = run.statistics()
-    assert run.adaptation.rungs[0].steps[slot] == math.pi / 2
-    assert (after.accepted - before.accepted)[0, slot] > 0.6 * (after.proposed - before.proposed)[0, slot]
+    assert run.adaptation.rungs[0].steps[operator] == math.pi / 2
+    assert (after.accepted - before.accepted)[0, operator] > 0.6 * (after.proposed - before.proposed)[
+        0, operator
+    ]
 
 
 def test_a_move_recomputes_only_its_own_partitions():
@@ -122,7 +124,11 @@ def test_a_move_recomputes_only_its_own_partitions():
     run.advance(20_000)
     counts = run.statistics()
     work = dict(
-        zip((slot.name for slot in run.slots), counts.work[0] / counts.proposed[0].clip(1), strict=True)
+        zip(
+            (operator.name for operator in run.operators),
+            counts.work[0] / counts.proposed[0].clip(1),
+            strict=True,
+        )
     )
     assert work["joint_draw(kappa{2})"] < 0.3 * work["joint_draw(kappa{2} m{2})"]
     assert work["rate_pair(m)"] < 0.7 * work["joint_draw(m)"]

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from mcmcphy.model.spec import Prior
-from mcmcphy.moves.learning import Training
+from mcmcphy.moves.learning.fitting import Training
 from mcmcphy.moves.mixtures import TIME_MIXTURES
 from mcmcphy.moves.registry import registry
 from mcmcphy.tree.convert import to_phylogeny
@@ -49,9 +49,9 @@ def prior_run(name, taxa, dated, options):
         harness.new_run(analysis, mixture(name, options), guide_trees(taxa), **settings),
         guide_trees(taxa),
     )
-    for slot in harness.slots_of(run, name) if registry()[name].learn else ():
+    for operator in harness.slots_of(run, name) if registry()[name].learn else ():
         rows = (np.array([getattr(tree, field) for tree in trees]) for field in ("parent", "length"))
-        registry()[name].learn(run.slots[slot].options, Training(*rows, np.zeros((len(trees), 0))))
+        registry()[name].learn(run.operators[operator].options, Training(*rows, np.zeros((len(trees), 0))))
     return analysis, run
 
 
@@ -69,8 +69,8 @@ def test_it_samples_the_prior(name, dated, taxa, options):
 @pytest.mark.parametrize("taxa", [5, 12])
 def test_the_lopsided_guide_makes_the_jump_shift_ages(taxa):
     _, run = prior_run("time_jump", taxa, False, WIDE)
-    (slot,) = harness.slots_of(run, "time_jump")
-    assert (np.abs(run.slots[slot].options.shifts.size) > 0.1).sum() >= 3
+    (operator,) = harness.slots_of(run, "time_jump")
+    assert (np.abs(run.operators[operator].options.shifts.size) > 0.1).sum() >= 3
 
 
 @functools.cache

@@ -10,8 +10,8 @@ from pathlib import Path
 from unittest.mock import patch
 
 import mcmcphy
-from mcmcphy.job import spacing
-from mcmcphy.job.member import Member
+from mcmcphy.runner import spacing
+from mcmcphy.runner.worker import Worker
 from mcmcphy.store import writer
 from mcmcphy.store.schema import FORMAT_VERSION
 
@@ -44,7 +44,7 @@ def partitioned(folder):
 def dated(folder):
     """Interrupted as a large job is, so that its newest rows are in a segment."""
 
-    def advance(self, limit, seconds, original=Member.advance):
+    def advance(self, limit, seconds, original=Worker.advance):
         report = original(self, min(limit, 600), seconds)
         if report.runs[0][1].generation == 600:
             os.kill(os.getpid(), signal.SIGTERM)
@@ -52,7 +52,7 @@ def dated(folder):
 
     options = {"clock": "strict", "tree_prior": "coalescent", "dates": "names", "history": "full", **COMMON}
     with (
-        patch.object(Member, "advance", advance),
+        patch.object(Worker, "advance", advance),
         patch.object(writer, "SMALL_BYTES", 1),
         contextlib.suppress(SystemExit),
     ):

@@ -13,14 +13,15 @@ import numpy as np
 import pytest
 
 import mcmcphy
-from mcmcphy.engine.keeping import windows
-from mcmcphy.engine.problem import Problem
-from mcmcphy.engine.run import Run
-from mcmcphy.engine.settings import Hardware, Settings
+from mcmcphy.data.characters import DNA_STATES, PROTEIN_STATES
 from mcmcphy.likelihood.choice import choose_backend
+from mcmcphy.mcmc.keeping import windows
+from mcmcphy.mcmc.problem import Problem
+from mcmcphy.mcmc.run import Run
+from mcmcphy.mcmc.settings import Hardware, Settings
 from mcmcphy.model.serial import decode_analysis
-from mcmcphy.model.spec import DNA_STATES, PROTEIN_MATRICES, PROTEIN_STATES, Clock, Prior
-from mcmcphy.parallel.team import Alone
+from mcmcphy.model.spec import PROTEIN_MATRICES, Clock, Prior
+from mcmcphy.parallel.communicator import SerialCommunicator
 from mcmcphy.store.reader import read_posterior, read_saved
 from mcmcphy.store.schema import FORMAT_VERSION, digest
 from mcmcphy.tree.splits import keys_of
@@ -141,7 +142,7 @@ def test_the_portable_state_still_has_the_likelihood_and_prior_of_the_last_sampl
     state = {key: value for key, value in saved.checkpoints[0].items() if key.startswith("state/")}
     problem = Problem(saved.header.analysis, Settings(seed=1, chains=2))
     hardware = Hardware(choose_backend(problem.data.blocks, "double", "auto").backend, "double")
-    run = Run(problem, hardware, 0, range(2), Alone(), state)
+    run = Run(problem, hardware, 0, range(2), SerialCommunicator(), state)
     cold = run.chains[int(state["state/chain_on_rung"][0])].core.present
     assert [cold.likelihood, cold.tree_prior + cold.model_prior] == pytest.approx(last[:2], abs=1e-6)
 

@@ -9,9 +9,9 @@ from typing import Any
 
 import numpy as np
 
+from mcmcphy.data.blocks import Block
 from mcmcphy.likelihood.conformance import buffers, values
 from mcmcphy.likelihood.conformance.rig import Subject, Trial
-from mcmcphy.model.blocks import Block
 
 CHECKS: dict[str, Callable[[Trial, np.random.Generator], None]] = {
     check.__name__: check

@@ -7,10 +7,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.random import Generator
 
+from mcmcphy.data.blocks import Block
 from mcmcphy.jit.arrays import Floats, Ints2
 from mcmcphy.likelihood.calls import Edge, Operation, Work
 from mcmcphy.likelihood.naive import Process, reversible_generator
-from mcmcphy.model.blocks import Block
 
 # The four mean rates of a gamma distribution with shape 0.05, and with shape 0.5.
 EXTREME_RATES = np.array([5.06e-13, 1.06e-6, 5.30e-3, 3.9947])

@@ -1,1 +1,1 @@
-"""Proposals for time trees. docs/time-trees.md derives their Hastings ratios."""
+"""Moves on time trees. Ages are the state, and every length is the difference of two ages."""

@@ -10,7 +10,7 @@ from mcmcphy.jit.random import below, normal, uniform
 from mcmcphy.moves.clock.ages import clock_rate
 from mcmcphy.moves.clock.neighbours import list_branches, list_regrafts
 from mcmcphy.moves.move import Focus, Move, NoOptions, Tuning
-from mcmcphy.moves.state import VOID, State, shuffled
+from mcmcphy.moves.state import ABORT, State, shuffled
 from mcmcphy.tree.ages import children, exchange, floor_of, move_subtree, set_age, sibling
 from mcmcphy.tree.arcs import NONE
 
@@ -23,7 +23,7 @@ def narrow(state: State, _options: NoOptions) -> float:
     tree, node = state.tree, state.focus >> 1
     uncle = sibling(tree, node)
     if tree.age[uncle] >= tree.age[node]:
-        return VOID
+        return ABORT
     exchange(tree, shuffled(state, children(tree, node))[0], uncle)
     return 0.0
 
@@ -46,7 +46,7 @@ def fnpr(state: State, _options: NoOptions) -> float:
     tree, subtree, found = state.tree, state.focus >> 1, state.arcs[0]
     count = 0 if subtree == tree.anchor else list_regrafts(state, subtree, tree.edges, found)
     if not count:
-        return VOID
+        return ABORT
     move_subtree(tree, subtree, found[below(state.random, count)], tree.age[tree.above[subtree]])
     return 0.0
 
@@ -58,9 +58,9 @@ def subtree_swap(state: State, _options: NoOptions) -> float:
     other = below(state.random, tree.edges)
     first, second = tree.above[subtree], tree.above[other]
     if min(first, second) == NONE or first == second:
-        return VOID
+        return ABORT
     if tree.age[subtree] >= tree.age[second] or tree.age[other] >= tree.age[first]:
-        return VOID
+        return ABORT
     exchange(tree, subtree, other)
     return 0.0
 
@@ -71,7 +71,7 @@ def wilson_balding(state: State, _options: NoOptions) -> float:
     tree, subtree = state.tree, state.focus >> 1
     joint, age = tree.above[subtree], tree.age[subtree]
     if subtree == tree.anchor or joint == tree.anchor:
-        return VOID
+        return ABORT
     old_window = tree.age[tree.above[joint]] - floor_of(tree, joint)
     for _ in range(_TRIES):
         target = below(state.random, tree.edges)
@@ -80,7 +80,7 @@ def wilson_balding(state: State, _options: NoOptions) -> float:
             window = tree.age[above] - max(age, tree.age[target])
             move_subtree(tree, subtree, target, tree.age[above] - window * uniform(state.random))
             return math.log(window / old_window)
-    return VOID
+    return ABORT
 
 
 @compiled
@@ -94,16 +94,16 @@ def subtree_slide(state: State, _options: NoOptions) -> float:
     """Slide the subtree's parent up or down the rest of the tree. The step is in substitutions a site."""
     tree, subtree = state.tree, state.focus >> 1
     if subtree == tree.anchor:
-        return VOID
+        return ABORT
     joint, sister = tree.above[subtree], sibling(tree, subtree)
     old = tree.age[joint]
     age = old + state.step * normal(state.random) / clock_rate(state)
     if age <= tree.age[subtree]:
-        return VOID
+        return ABORT
     if age < tree.age[sister]:
         count = _branches_at(state, sister, age)
         if not count:
-            return VOID
+            return ABORT
         move_subtree(tree, subtree, state.arcs[0, below(state.random, count)], age)
         return math.log(count)
     target = joint

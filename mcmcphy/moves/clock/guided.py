@@ -16,10 +16,10 @@ from mcmcphy.jit.compile import compiled
 from mcmcphy.jit.struct import Struct
 from mcmcphy.moves.clock.neighbours import list_regrafts, list_swaps
 from mcmcphy.moves.clock.regraft_scores import score_regrafts
-from mcmcphy.moves.guide import log_subsplit_chance, subsplit_beyond
+from mcmcphy.moves.learning.guide import log_subsplit_chance, subsplit_beyond
 from mcmcphy.moves.move import Focus, Move, Variant
 from mcmcphy.moves.scoring import has_data, score_at, score_edit
-from mcmcphy.moves.state import VOID, State, draw_weighted, log_total
+from mcmcphy.moves.state import ABORT, State, draw_weighted, log_total
 from mcmcphy.tree.ages import exchange, is_taxon, move_subtree, parent, sibling
 from mcmcphy.tree.arcs import NONE
 from mcmcphy.tree.edits import settle, undo
@@ -116,16 +116,16 @@ def _forget_weights(state: State, flat: bool) -> None:
 def guided(state: State, options: Guided) -> float:
     tree, subtree = state.tree, state.focus >> 1
     if subtree == tree.anchor:
-        return VOID
+        return ABORT
     targets = state.arcs[_FORWARD, : _list(state, options, state.arcs[_FORWARD])]
     if not len(targets):
-        return VOID
+        return ABORT
     flat = not (options.by_clades or has_data(state))
     log_old = 0.0 if flat or options.by_clades else score_at(state, subtree)
     _forget_weights(state, flat)
     log_forward = _weigh(state, options, targets, NONE)
     if not math.isfinite(log_forward):
-        return VOID
+        return ABORT
     chosen = draw_weighted(state.random, state.weights, len(targets), log_forward)
     target, log_new = targets[chosen], state.weights[chosen]
 

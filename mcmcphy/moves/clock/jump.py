@@ -18,7 +18,7 @@ from mcmcphy.model.clock_prior import fixed_root_age
 from mcmcphy.model.spec import Analysis
 from mcmcphy.model.state import Model
 from mcmcphy.moves.clock.shifts import Shifts, learn_shifts, no_shifts, shift_of
-from mcmcphy.moves.guide import (
+from mcmcphy.moves.learning.guide import (
     RATE,
     SHAPE,
     carry_length,
@@ -31,7 +31,7 @@ from mcmcphy.moves.guide import (
     subsplit_beyond,
 )
 from mcmcphy.moves.move import Focus, Move, Tuning, Variant
-from mcmcphy.moves.state import VOID, State
+from mcmcphy.moves.state import ABORT, State
 from mcmcphy.tree.ages import adopt, children, is_taxon, set_age
 from mcmcphy.tree.arcs import NONE, edge_with_split, is_tip, onward
 from mcmcphy.tree.edits import settle
@@ -188,11 +188,11 @@ def _place_new_nodes(state: State, count: int) -> float:
 def time_jump(state: State, jump: Jump) -> float:
     tree, guide, top = state.tree, state.guide, state.focus >> 1
     if is_taxon(tree, top):
-        return VOID
+        return ABORT
     count, log_forward = _draw_clades(state, top, jump.deepen)
-    log_ratio = _log_return(state, top, count) - log_forward if count else VOID
-    if log_ratio == VOID:
-        return VOID
+    log_ratio = _log_return(state, top, count) - log_forward if count else ABORT
+    if log_ratio == ABORT:
+        return ABORT
     old_cause, old_fit, length = _rarest_clade(state, count), fit_for(guide, tree, top), tree.length[top]
     _rewire(state, count)
     log_ratio += _shift_around(state, jump.shifts, count, old_cause)

@@ -11,7 +11,7 @@ import numpy as np
 from mcmcphy.jit.arrays import Floats, Floats2, Longs
 from mcmcphy.jit.compile import compiled
 from mcmcphy.jit.struct import Struct
-from mcmcphy.moves.learning import Training
+from mcmcphy.moves.learning.fitting import Training
 from mcmcphy.tree.arcs import NONE
 from mcmcphy.tree.splits import split_keys
 from mcmcphy.tree.table import Table, find, table_of

@@ -13,7 +13,7 @@ from mcmcphy.model.priors import CLASS_DIRICHLET
 from mcmcphy.model.recipes import ABSENT
 from mcmcphy.model.spec import Analysis
 from mcmcphy.model.state import Model
-from mcmcphy.moves.learning import Training
+from mcmcphy.moves.learning.fitting import Training
 from mcmcphy.moves.move import Variant
 from mcmcphy.moves.parameters.coordinates import Layout, read_point
 from mcmcphy.moves.parameters.fit import Fit, refit

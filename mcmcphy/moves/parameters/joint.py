@@ -16,7 +16,7 @@ from mcmcphy.moves.parameters.coordinates import read_point, resize, write_point
 from mcmcphy.moves.parameters.fit import colour, whiten
 from mcmcphy.moves.parameters.groups import Group, group_variants, learn_group
 from mcmcphy.moves.parameters.held import find_subspace, project, restore_ties
-from mcmcphy.moves.state import VOID, State
+from mcmcphy.moves.state import ABORT, State
 
 LEAST_POWER = 0.05  # below it the prior, not the heat, sets the width
 EXTRA_FREEDOM = 4.0  # the t distribution's degrees of freedom, beyond its dimension
@@ -48,7 +48,7 @@ def _step(state: State, group: Group, keep: float, noise: float) -> float:
     """Multiply the free coordinates by `keep`, add normal noise, and return log |d values / d white|."""
     white, free, old_size = group.white, group.free, group.point[0]
     if group.held == len(white):
-        return VOID
+        return ABORT
     for axis in range(len(white)):
         free[axis] = (keep - 1.0) * white[axis] + noise * normal(state.random)
     project(group, free)

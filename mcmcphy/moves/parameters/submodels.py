@@ -17,7 +17,7 @@ from mcmcphy.model.spec import Analysis
 from mcmcphy.model.state import Model
 from mcmcphy.moves.move import Move, Variant
 from mcmcphy.moves.parameters.targets import Target, sampled, variant_for
-from mcmcphy.moves.state import VOID, State
+from mcmcphy.moves.state import ABORT, State
 
 RATES = 6
 
@@ -85,7 +85,7 @@ def _split(state: State, rates: Floats, splits: int, scale: float) -> float:
             rates[element] = fast if faster & 1 else slow
             faster >>= 1
     if not slow > 0.0 or _next_above(rates, slow) != fast:
-        return VOID
+        return ABORT
     return _log_split_ratio(slow, fast, rates, scale) + math.log(splits)
 
 

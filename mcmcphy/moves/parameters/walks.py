@@ -13,7 +13,7 @@ from mcmcphy.model.state import Model
 from mcmcphy.moves.move import Move, Tuning, Variant
 from mcmcphy.moves.parameters.coordinates import from_line, log_slope, normalise, to_line
 from mcmcphy.moves.parameters.targets import SCALARS, Target, freedom, sampled, variant_for
-from mcmcphy.moves.state import VOID, State
+from mcmcphy.moves.state import ABORT, State
 
 # For each dimension. Where the joint moves apply they do most of the work, and these are the safety net.
 BESIDE_JOINT, ALONE = 0.1, 0.5
@@ -42,7 +42,7 @@ def simplex(state: State, target: Target) -> float:
     for element in range(start, end):
         free += not tied or class_leader(values, start, element) == element
     if free == 1:
-        return VOID
+        return ABORT
     # Small shares are known far less well than large ones, so steps come in many sizes.
     log_factor = state.step * target.spread * normal(state.random) * math.exp(0.5 * normal(state.random))
     old = values[chosen]

@@ -1,1 +1,0 @@
-"""Private. Summaries, diagnostics and the report."""

@@ -1,1 +1,0 @@
-"""Private. Chains, their schedule, adaptation, coupling and stopping."""

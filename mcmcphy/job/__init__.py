@@ -1,1 +1,0 @@
-"""Private. A job from start to finish: its processes, its loop, its signals and what it shows."""

@@ -1,0 +1,214 @@
+"""Adaptation, which happens only between rounds. Rounds double in length, so it dies away.
+
+A round is a whole number of *swap intervals*, each of which ends with swaps of temperatures. At its end the run
+refits its guide, steps and rates to the states of the last two rounds; all earlier ones are forgotten.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import astuple, dataclass, fields
+
+import numpy as np
+
+from mcmcphy.jit.arrays import Longs3
+from mcmcphy.mcmc.adaptation.rates import Planner
+from mcmcphy.mcmc.operators import Operator
+from mcmcphy.mcmc.settings import Settings
+from mcmcphy.mcmc.tempering.rung import COUNTS, Rung, new_states
+from mcmcphy.moves.learning.fitting import Training, fit_guide
+from mcmcphy.moves.learning.guide import Guide, empty_guide
+from mcmcphy.parallel.communicator import Communicator
+from mcmcphy.tree.arcs import Tree
+from mcmcphy.tree.convert import node_count
+
+FIRST_CYCLES = 4
+SETTLED_ROUNDS = 5  # the samples of this many count as burn-in
+LEAST_HOT_EFFORT = 1 / 6
+EQUAL_EFFORT_CYCLES = 8  # heated chains work less in longer rounds than this
+LEAST_INTERVAL = 150  # proposals of a heated chain, so that swaps cost little on tiny trees
+COLD_SNAPSHOTS, HOT_SNAPSHOTS, MOST_SNAPSHOT_NODES = 2048, 1536, 2**20  # in a round
+
+_TRAINING_FIELDS = [field.name for field in fields(Training)]
+
+
+@dataclass(frozen=True)
+class Round:
+    number: int
+    start: int  # generation
+    intervals: int
+    cold_interval: int  # proposals
+    hot_interval: int
+
+    @property
+    def end(self) -> int:
+        return self.start + self.intervals * self.cold_interval
+
+    def made(self, generation: int, rung: int) -> int:
+        """A rung's proposals in this round, when the cold one has reached a generation."""
+        return (
+            (generation - self.start)
+            * (self.hot_interval if rung else self.cold_interval)
+            // self.cold_interval
+        )
+
+    def interval_end(self, generation: int) -> int:
+        """The end of the swap interval that goes on from a generation."""
+        return generation + self.cold_interval - (generation - self.start) % self.cold_interval
+
+
+def _joined(parts: Sequence[Training]) -> Training:
+    return Training(*(np.concatenate([getattr(part, name) for part in parts]) for name in _TRAINING_FIELDS))
+
+
+class Adaptation:
+    """What one run has learned. Every process of its communicator keeps the same copy, but for the rungs' tallies."""
+
+    def __init__(
+        self,
+        settings: Settings,
+        operators: Sequence[Operator],
+        planner: Planner,
+        tree: Tree,
+        seeds: Training,
+        communicator: Communicator,
+    ) -> None:
+        self._settings, self._operators, self._planner, self._communicator = (
+            settings,
+            operators,
+            planner,
+            communicator,
+        )
+        self._tree, self._seeds = tree, seeds
+        nothing = Training(seeds.parent[:0], seeds.length[:0], seeds.values[:0])
+        # The cold and the heated states of the round before the last, and of the last.
+        self._memory = {
+            "older_cold": nothing,
+            "older_hot": nothing,
+            "last_cold": nothing,
+            "last_hot": nothing,
+        }
+        self.guide: Guide = empty_guide()
+        self.settled = 0  # the generation at which it first had learned enough; 0 until then
+        rates = planner.rates(
+            np.zeros((len(operators), COUNTS), np.int64),
+            cold=False,
+            number=0 if settings.adapt else SETTLED_ROUNDS,
+        )
+        self.rungs = [
+            Rung(cold=rung == 0, steps=planner.first_steps(), schedule=planner.schedule(rates))
+            for rung in range(settings.chains)
+        ]
+
+    def begin(self, generation: int) -> None:
+        self._refit(0)
+        self._open(self._plan(0, generation))
+
+    def _plan(self, number: int, start: int) -> Round:
+        cycles = FIRST_CYCLES << number
+        effort = self._settings.hot_effort or float(
+            np.clip(EQUAL_EFFORT_CYCLES / cycles, LEAST_HOT_EFFORT, 1)
+        )
+        cold_cycle, hot_cycle = (self.rungs[rung].schedule.cycle_length for rung in (0, -1))
+        interval_cycles = max(1.0, LEAST_INTERVAL / hot_cycle) / max(effort, LEAST_HOT_EFFORT)
+        intervals = math.ceil(cycles / interval_cycles)
+        return Round(
+            number,
+            start,
+            intervals,
+            math.ceil(interval_cycles * cold_cycle),
+            math.ceil(interval_cycles * effort * hot_cycle),
+        )
+
+    def _open(self, upcoming: Round) -> None:
+        self.round = upcoming
+        nodes, heated = node_count(self._tree), len(self.rungs) - 1
+        allowance = min(1.0, MOST_SNAPSHOT_NODES / (COLD_SNAPSHOTS * nodes))
+        for number, rung in enumerate(self.rungs):
+            proposals = upcoming.made(upcoming.end, number)
+            wanted = allowance * (HOT_SNAPSHOTS / heated if number else COLD_SNAPSHOTS)
+            # States less than half a cycle apart differ too little to be worth counting.
+            rung.snapshot_every = math.ceil(max(proposals / wanted, rung.schedule.cycle_length / 2))
+            rung.snapshots = new_states(proposals // rung.snapshot_every, nodes, self._seeds.values.shape[1])
+            rung.counts = np.zeros((len(self._operators), COUNTS), np.int64)
+
+    def counts(self) -> Longs3:
+        """[rung, operator, column]: the communicator's counts in this round."""
+        return np.sum(self._communicator.gather_all(np.array([rung.counts for rung in self.rungs])), axis=0)
+
+    def _snapshots(self) -> list[Training]:
+        """Each rung's states in this round. A row that another process took is zero here."""
+        mine = [[getattr(rung.snapshots, name) for name in _TRAINING_FIELDS] for rung in self.rungs]
+        taken = [(rows[0][:, -1] != 0, rows) for rows in mine]
+        merged = [[array.copy() for array in rows] for rows in mine]
+        for member in self._communicator.gather_all(
+            [(held, [array[held] for array in rows]) for held, rows in taken]
+        ):
+            for totals, (held, rows) in zip(merged, member, strict=True):
+                for total, array in zip(totals, rows, strict=True):
+                    total[held] = array
+        return [Training(*rows) for rows in merged]
+
+    def next_round(self) -> Longs3:
+        """End the round and open the next. Returns the counts of the one that ended."""
+        counts, number = self.counts(), self.round.number + 1
+        if self._settings.adapt:
+            cold, *hot = self._snapshots()
+            self._memory = {
+                "older_cold": self._memory["last_cold"],
+                "older_hot": self._memory["last_hot"],
+                "last_cold": cold,
+                "last_hot": _joined([Training(cold.parent[:0], cold.length[:0], cold.values[:0]), *hot]),
+            }
+            self._refit(number)
+            for rung, own in zip(self.rungs, counts, strict=True):
+                self._planner.tune_steps(rung.steps, own)
+                rates = self._planner.rates(own, rung.cold, number)
+                rung.schedule = self._planner.schedule(rates)
+            if number == SETTLED_ROUNDS and not self.settled:
+                self.settled = self.round.end
+        self._open(self._plan(number, self.round.end))
+        return counts
+
+    def _refit(self, number: int) -> None:
+        cold, hot = (
+            _joined([self._memory[f"{age}_{heat}"] for age in ("older", "last")]) for heat in ("cold", "hot")
+        )
+        if len(cold.parent):
+            for operator in self._operators:
+                if operator.entry.move.learn:
+                    operator.entry.move.learn(operator.options, cold)
+        # Seed trees stand in for cold states at first, and then only widen the guide's support.
+        if number:
+            hot = _joined([hot, self._seeds])
+        cold = cold if len(cold.parent) else self._seeds
+        if len(cold.parent) and any(operator.entry.move.learns for operator in self._operators):
+            fit_guide(self.guide, self._tree.tips - self._tree.rooted, self._tree.rooted, cold, hot)
+
+    def internals(self) -> dict[str, np.ndarray]:
+        """The guide is left out, as refitting it to the same states gives it back exactly."""
+        states = self._memory | {f"rung{number}": rows for number, rows in enumerate(self._snapshots())}
+        return {
+            "round": np.array(astuple(self.round)),
+            "round_counts": self.counts(),
+            "steps": np.array([rung.steps for rung in self.rungs]),
+            "rates": np.array([rung.schedule.rates for rung in self.rungs]),
+            **{
+                f"{key}_{name}": getattr(rows, name)
+                for key, rows in states.items()
+                for name in _TRAINING_FIELDS
+            },
+        }
+
+    def restore(self, saved: Mapping[str, np.ndarray]) -> None:
+        for key in self._memory:
+            self._memory[key] = Training(*(np.array(saved[f"{key}_{name}"]) for name in _TRAINING_FIELDS))
+        for rung, steps, rates in zip(self.rungs, saved["steps"], saved["rates"], strict=True):
+            rung.steps[:], rung.schedule = steps, self._planner.schedule(rates)
+        self._open(Round(*saved["round"].tolist()))
+        self._refit(self.round.number if self._settings.adapt else 0)
+        for number, rung in enumerate(self.rungs if self._communicator.rank == 0 else ()):
+            rung.counts[:] = saved["round_counts"][number]
+            for name in _TRAINING_FIELDS:
+                getattr(rung.snapshots, name)[:] = saved[f"rung{number}_{name}"]

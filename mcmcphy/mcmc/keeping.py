@@ -1,0 +1,49 @@
+"""Which generations a run keeps, so that its file grows only with the logarithm of its length."""
+
+from __future__ import annotations
+
+import sys
+
+from mcmcphy.mcmc.settings import Settings
+
+# The samples on the grid of the present interval. Small trees are cheap to keep, and mix so fast that with fewer
+# the thinning would be the largest part of their error.
+MOST_SAMPLED_TIPS, FEWEST_SAMPLES, MOST_SAMPLES = 2_000_000, 20_000, 64_000
+# The first 2 WINDOW generations keep their changes of topology, and so do the first WINDOW after each power of
+# two from 4 WINDOW on.
+WINDOW = 2**20
+FOR_EVER = sys.maxsize
+
+
+def sample_limit(taxa: int) -> int:
+    return min(max(MOST_SAMPLED_TIPS // taxa, FEWEST_SAMPLES), MOST_SAMPLES)
+
+
+def sample_interval(settings: Settings, taxa: int, generation: int) -> int:
+    """The generations between the samples of a run that has reached this one."""
+    if settings.sample_every:
+        return settings.sample_every
+    interval = 100 * max(1, taxa // 50)
+    while generation > sample_limit(taxa) * interval:
+        interval *= 2
+    return interval
+
+
+def windows(settings: Settings, generation: int) -> list[tuple[int, int]]:
+    """The stretches start < g <= end that keep their changes, up to the first that ends after a generation."""
+    if settings.history != "changes":
+        return [(0, FOR_EVER)] if settings.history == "full" else [(FOR_EVER, FOR_EVER)]
+    found, start = [(0, 2 * WINDOW)], 4 * WINDOW
+    while found[-1][1] <= generation:
+        found.append((start, start + WINDOW))
+        start *= 2
+    return found
+
+
+def next_boundary(settings: Settings, taxa: int, generation: int) -> int:
+    """The last generation that is kept under the same rules as the one after this."""
+    start, end = windows(settings, generation)[-1]
+    boundary = start if generation < start else end
+    if settings.sample_every:
+        return boundary
+    return min(boundary, sample_limit(taxa) * sample_interval(settings, taxa, generation + 1))

@@ -1,0 +1,128 @@
+"""From the recorders of a communicator's processes to one run's `Output`."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Mapping
+
+import numpy as np
+
+from mcmcphy.jit.arrays import Longs, Longs2
+from mcmcphy.mcmc.keeping import next_boundary, sample_interval, windows
+from mcmcphy.mcmc.recorder import TREE_HEIGHT, name_splits, new_recorder
+from mcmcphy.mcmc.settings import Settings
+from mcmcphy.model.columns import column_values
+from mcmcphy.model.spec import Analysis
+from mcmcphy.parallel.communicator import Communicator
+from mcmcphy.store.records import SWAP, Changes, Output, Proposals, Samples, SplitNames
+from mcmcphy.tree.arcs import Tree
+
+_MOST_WINDOWS = 48  # enough for any 64-bit generation
+# Each of the recorder's counts, and the arrays whose rows it counts.
+_BUFFERS = {
+    "sample_count": ("sample_generation", "densities"),
+    "change_count": ("change_generation", "change_operator", "change_size"),
+    "key_count": ("left", "entered"),
+    "name_count": ("name_key", "name_taxa"),
+    "proposal_count": ("proposal_generation", "proposal_operator", "proposal_accepted", "proposal_log_ratio"),
+}
+
+
+class Collector:
+    """Holds what this process has recorded until the run is drained."""
+
+    def __init__(
+        self, analysis: Analysis, settings: Settings, tree: Tree, values: int, operators: int
+    ) -> None:
+        self._analysis, self._settings = analysis, settings
+        self.recorder = new_recorder(tree, values)
+        self.recorder.keeps_proposals = settings.history == "full"
+        self.window_proposals = np.zeros((_MOST_WINDOWS, operators), np.int64)
+        self._pieces: dict[str, list[np.ndarray]] = defaultdict(list)
+        self._handovers: dict[tuple[int, bool], Longs] = {}
+        self.boundary = 0  # `follow_rules` must be called when the run reaches it
+
+    def follow_rules(self, generation: int) -> None:
+        """Set the recorder for the generations after this one."""
+        recorder, taxa = self.recorder, len(self._analysis.taxa)
+        spans = windows(self._settings, generation)
+        recorder.sample_every = sample_interval(self._settings, taxa, generation + 1)
+        recorder.keeps_changes = generation >= spans[-1][0]
+        counted = self.window_proposals[len(spans) - 1]
+        recorder.window_proposals = counted if recorder.keeps_changes else np.zeros_like(counted)
+        self.boundary = next_boundary(self._settings, taxa, generation)
+
+    def name_splits(self, tree: Tree) -> None:
+        """Make sure that the history can name the splits of a tree that is about to be the cold one."""
+        if self.recorder.keeps_changes:
+            name_splits(self.recorder, tree)
+            if self.recorder.full:
+                self.empty_recorder()
+
+    def hand_over(self, generation: int, tree: Tree, entering: bool) -> None:
+        """Note the tree that a swap takes off the cold rung, or puts on it. They may be in different processes."""
+        if self.recorder.keeps_changes:
+            self._handovers[generation, entering] = tree.split[tree.tips :].copy()
+            self.name_splits(tree)
+
+    def empty_recorder(self) -> None:
+        recorder = self.recorder
+        for name in ("parent", "length", "values"):
+            self._pieces[name].append(getattr(recorder.states, name)[: recorder.sample_count].copy())
+        for counter, names in _BUFFERS.items():
+            for name in names:
+                self._pieces[name].append(getattr(recorder, name)[: getattr(recorder, counter)].copy())
+            setattr(recorder, counter, 0)
+        recorder.full = False
+
+    def drain(self, communicator: Communicator) -> Output:
+        self.empty_recorder()
+        members = communicator.gather_all((dict(self._pieces), self._handovers))
+        self._pieces, self._handovers = defaultdict(list), {}
+        rows = {
+            name: np.concatenate([p for pieces, _ in members for p in pieces[name]]) for name in members[0][0]
+        }
+        handovers = {key: splits for _, own in members for key, splits in own.items()}
+        order = np.argsort(rows["proposal_generation"], kind="stable")
+        keys, first = np.unique(rows["name_key"], return_index=True)
+        return Output(
+            self._samples(rows),
+            _changes(rows, handovers),
+            Proposals(*(rows[name][order] for name in _BUFFERS["proposal_count"])),
+            SplitNames(keys, rows["name_taxa"][first]),
+        )
+
+    def _samples(self, rows: Mapping[str, np.ndarray]) -> Samples:
+        order = np.argsort(rows["sample_generation"], kind="stable")
+        densities = (
+            rows["densities"] if self._analysis.clock else np.delete(rows["densities"], TREE_HEIGHT, axis=1)
+        )
+        values = np.hstack([densities, column_values(self._analysis, rows["values"])])
+        return Samples(
+            rows["sample_generation"][order], values[order], rows["parent"][order], rows["length"][order]
+        )
+
+    def windows(self, generation: int, communicator: Communicator) -> tuple[Longs2, Longs2]:
+        """The windows so far, and the communicator's count of the proposals in each."""
+        spans = [
+            (start, min(end, generation))
+            for start, end in windows(self._settings, generation)
+            if start < generation
+        ]
+        proposals = np.sum(communicator.gather_all(self.window_proposals[: len(spans)]), axis=0)
+        return np.array(spans, np.int64).reshape(-1, 2), proposals
+
+
+def _changes(rows: Mapping[str, np.ndarray], handovers: Mapping[tuple[int, bool], Longs]) -> Changes:
+    """The moves' changes and the swaps', in order. A swap follows the proposal of its generation."""
+    columns = {name: [rows[name]] for name in (*_BUFFERS["change_count"], *_BUFFERS["key_count"])}
+    for generation in sorted(generation for generation, entering in handovers if entering):
+        old, new = (set(handovers[generation, entering].tolist()) for entering in (False, True))
+        if old != new:
+            swap = ([generation], [SWAP], [len(old - new)], sorted(old - new), sorted(new - old))
+            for pieces, piece in zip(columns.values(), swap, strict=True):
+                pieces.append(np.array(piece, pieces[0].dtype))
+    generations, moves, sizes, left, entered = (np.concatenate(pieces) for pieces in columns.values())
+    order = np.argsort(generations, kind="stable")
+    key_order = np.argsort(np.repeat(generations, sizes), kind="stable")
+    return Changes(generations[order], moves[order], sizes[order], left[key_order], entered[key_order])

@@ -1,0 +1,113 @@
+"""The order of proposals.
+
+A *cycle* is a series of *blocks*, each a fixed number of proposals. The first is a walk around the tree. At each arc
+it goes through a list of *stops*: the operators with a focus, each as often as its rate asks. So every proposal finds
+the last one's partials ready, and all the moves share the cost of turning them. Each other operator is a block of its
+own.
+
+Why the walk is valid: on any tree a step permutes the pairs of arc and stop, and the same number of pairs suit their
+move. A block starts at a pair drawn evenly from those, so the pair stays even and independent of the state.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from mcmcphy.jit.arrays import Floats, Ints
+from mcmcphy.jit.compile import compiled
+from mcmcphy.jit.random import below, uniform
+from mcmcphy.jit.struct import Struct
+from mcmcphy.moves.move import Focus
+from mcmcphy.moves.state import State
+from mcmcphy.tree.arcs import NONE, Tree, is_tip, next_on_tour
+
+WALK = 0  # the block; operator s is block s + 1
+_MOST_STOPS = 16  # of one operator; a cycle goes round more often instead
+_SUBTREE, _INNER_ARC, _EDGE, _INNER_EDGE = map(int, list(Focus)[1:])
+
+
+class Schedule(Struct):
+    rates: Floats  # [operator] proposals in a cycle, on average
+    block_rates: Floats
+    cycle_length: float
+    stop_operator: Ints
+    stop_focus: Ints
+    stop_chance: Floats  # of making the proposal
+    # The place that has been reached.
+    cycle_number: int
+    block: int
+    block_end: int  # the number of proposals made when it ends
+
+
+def focus_count(focus: Focus, tips: int) -> int:
+    return (1, 3 * tips - 6, 2 * tips - 6, 2 * tips - 3, tips - 3)[focus]
+
+
+def new_schedule(rates: Floats, foci: Sequence[Focus], tips: int, tours: float) -> Schedule:
+    """A schedule whose walk goes round the tree about `tours` times in a cycle."""
+    walks = np.array([focus != Focus.NOTHING for focus in foci])
+    at_each_focus = walks * rates / [focus_count(focus, tips) for focus in foci]
+    at_each_focus /= max(tours, at_each_focus.max() / _MOST_STOPS)
+    repeats = np.ceil(at_each_focus).astype(int)
+    stops = [int(operator) for turn in range(repeats.max()) for operator in np.flatnonzero(repeats > turn)]
+    return Schedule(
+        rates=rates,
+        block_rates=[rates[walks].sum(), *np.where(walks, 0.0, rates)],
+        cycle_length=rates.sum(),
+        stop_operator=stops,
+        stop_focus=[foci[operator] for operator in stops],
+        stop_chance=at_each_focus[stops] / repeats[stops],
+    )
+
+
+@compiled
+def next_block(schedule: Schedule) -> None:
+    schedule.block += 1
+    if schedule.block == len(schedule.block_rates):
+        schedule.block = 0
+        schedule.cycle_number += 1
+    rate = schedule.block_rates[schedule.block]
+    schedule.block_end += int(rate * (schedule.cycle_number + 1)) - int(rate * schedule.cycle_number)
+
+
+@compiled
+def seek(schedule: Schedule, made: int) -> None:
+    """Go to the block of the proposal that follows this many."""
+    schedule.cycle_number = max(0, int(made / schedule.cycle_length) - 1)
+    schedule.block, schedule.block_end = -1, 0
+    for rate in schedule.block_rates:
+        schedule.block_end += int(rate * schedule.cycle_number)
+    while schedule.block_end <= made:
+        next_block(schedule)
+
+
+@compiled
+def _suits(tree: Tree, focus: int, arc: int) -> bool:
+    if focus == _SUBTREE:
+        return not is_tip(tree, arc ^ 1)
+    if focus != _EDGE and arc >> 1 < tree.tips:
+        return False
+    return focus == _INNER_ARC or tree.down[arc >> 1] == arc
+
+
+@compiled
+def walk_on(schedule: Schedule, state: State, stop: int) -> int:
+    """Set the focus for the proposal after the one at `stop`, and return its stop. With no focus, start anywhere."""
+    tree, arc, stops = state.tree, state.focus, len(schedule.stop_operator)
+    if arc != NONE and schedule.stop_focus[stop] in (_EDGE, _INNER_EDGE):
+        arc = tree.down[arc >> 1]  # the last proposal may have turned its edge round
+    while True:
+        if state.focus == NONE:
+            arc, stop = below(state.random, 2 * tree.edges), below(state.random, stops)
+        elif stop + 1 < stops:
+            stop += 1
+        else:
+            arc, stop = next_on_tour(tree, arc), 0
+        if (
+            _suits(tree, schedule.stop_focus[stop], arc)
+            and uniform(state.random) < schedule.stop_chance[stop]
+        ):
+            state.focus = arc
+            return stop

@@ -1,0 +1,176 @@
+"""From options, and an alignment or a run file, to a job's plan. All is checked before any write."""
+
+from __future__ import annotations
+
+import secrets
+from dataclasses import asdict, fields, replace
+from os import PathLike
+from pathlib import Path
+from typing import Any, TypeVar
+
+from mcmcphy.errors import InputError
+from mcmcphy.formats.text import FilePath
+from mcmcphy.likelihood.choice import choose_backend
+from mcmcphy.mcmc.problem import Problem, default_chains
+from mcmcphy.mcmc.settings import Settings
+from mcmcphy.model.spec import Analysis
+from mcmcphy.runner.display import Display, counted
+from mcmcphy.runner.outputs import Outputs, run_file_for
+from mcmcphy.runner.plan import Goal, JobPlan, ResourceOptions
+from mcmcphy.runner.run_options import MOST_CHAINS, MOST_GENERATIONS, MOST_RUNS, RunOptions, whole
+from mcmcphy.runner.session import Taker
+from mcmcphy.setup.draft import BlockOptions
+from mcmcphy.setup.options import ModelOptions
+from mcmcphy.setup.request import Request, read_analysis
+from mcmcphy.store.pieces import open_pieces, refusing_damage
+from mcmcphy.store.reader import Saved, read_saved
+from mcmcphy.tree.phylogeny import Phylogeny
+
+Value = TypeVar("Value")
+_MODELS_SHOWN = 3
+
+
+def plan_run(
+    path: FilePath,
+    options: RunOptions,
+    model: ModelOptions,
+    goal: Goal,
+    resources: ResourceOptions,
+    display: Display,
+    take_output: Taker,
+) -> JobPlan:
+    request = read_analysis(path, start_tree=options.start_tree, **model)
+    block, settings = request.run, _settings(options, request)
+    problem = Problem(
+        request.analysis, settings, request.start_trees, _seed_trees(options.dag, request.analysis)
+    )
+    _check_backend(problem, resources)
+    if goal == Goal():
+        length = whole("ngen", block.generations, 1, MOST_GENERATIONS)
+        goal = Goal(length, until_converged=length is None or block.stop_early)
+    outputs = Outputs(
+        run_file_for(Path(path), options.output), options.report, settings.runs * block.mrbayes_files
+    )
+    named = (path, options.start_tree, options.dag, *model.values())
+    inputs = [each for each in named if isinstance(each, str | PathLike)]
+    outputs.refuse_to_overwrite(options.force, inputs)
+    lock = take_output(outputs.run_file)
+    outputs.refuse_to_overwrite(options.force, inputs)  # another job may have finished in between
+    _introduce(path, request, problem, display)
+    record = asdict(settings) | {
+        "input": str(path),
+        "seeded_from_dag": options.dag and str(options.dag),
+        "burnin_fraction": _burnin_fraction(block),
+        "consensus": block.consensus,
+        "mrbayes_files": block.mrbayes_files,
+    }
+    return JobPlan(problem, goal, resources, outputs, lock, record, bool(options.runs or options.chains))
+
+
+def plan_resume(
+    path: FilePath,
+    goal: Goal,
+    resources: ResourceOptions,
+    report: bool | None,
+    display: Display,
+    take_output: Taker,
+) -> JobPlan:
+    run_file = Path(path)
+    if not run_file.is_file() and Path(f"{path}.h5").is_file():
+        run_file = Path(f"{path}.h5")
+    with open_pieces(run_file):
+        lock = take_output(run_file)
+    saved = read_saved(run_file)
+    with refusing_damage(run_file):
+        record = saved.remarks.settings
+        known = {field.name: record[field.name] for field in fields(Settings) if field.name in record}
+        # The start trees were not kept, and only compiling still needs any.
+        settings = replace(Settings(**known), start="perturbed")
+        outputs = Outputs(
+            run_file, _first(report, record["report"]), settings.runs * bool(record["mrbayes_files"])
+        )
+        resources = replace(
+            resources,
+            preferred=None if "," in record["backend"] else record["backend"],
+            precision=record["precision"],
+            checkpoint_seconds=resources.checkpoint_seconds or record["checkpoint_every"],
+        )
+        goal = _goal_on_resuming(goal, saved, run_file)
+    problem = Problem(saved.header.analysis, settings, seed_trees=saved.header.seed_trees)
+    _check_backend(problem, resources)
+    return JobPlan(problem, goal, resources, outputs, lock, record, True, saved)
+
+
+def _goal_on_resuming(asked: Goal, saved: Saved, path: Path) -> Goal:
+    reached = max(saved.generations)
+    if asked.generations and asked.generations < reached:
+        raise InputError(
+            f"the run is at generation {reached:,}, past --generations {asked.generations:,}",
+            "Give the total, counted from the start of the run.",
+            path,
+        )
+    stored = Goal(*(saved.remarks.progress["goal"][name] for name in Goal._fields))
+    unfinished = stored.generations if (stored.generations or 0) > min(saved.generations) else None
+    if asked != Goal():
+        return Goal(asked.generations or unfinished, asked.seconds)
+    return stored if stored.generations or stored.seconds else stored._replace(until_converged=True)
+
+
+def _first(*choices: Value | None) -> Any:
+    return next((choice for choice in choices if choice is not None), None)
+
+
+def _settings(options: RunOptions, request: Request) -> Settings:
+    block = request.run
+    return Settings(
+        seed=_first(options.seed, block.seed, secrets.randbelow(10**9)),
+        runs=_first(options.runs, whole("nruns", block.runs, 1, MOST_RUNS), Settings.runs),
+        chains=_first(
+            options.chains, whole("nchains", block.chains, 1, MOST_CHAINS), default_chains(request.analysis)
+        ),
+        moves=options.moves,
+        adapt=bool(options.adapt),
+        temp=_first(options.temp, block.temp),
+        hot_effort=options.hot_effort,
+        sample_every=_first(options.sample_every, block.sample_every),
+        history=options.history,
+        prior_only=bool(options.prior_only or block.prior_only),
+        start=_first(block.start, Settings.start),
+    )
+
+
+def _seed_trees(dag: FilePath | None, analysis: Analysis) -> tuple[Phylogeny, ...]:
+    if dag is None:
+        return ()
+    from mcmcphy.dag.seeds import seed_trees
+
+    return seed_trees(dag, analysis.taxa, analysis.clock is not None)
+
+
+def _check_backend(problem: Problem, resources: ResourceOptions) -> None:
+    if resources.backend != "auto":
+        choose_backend(problem.data.blocks, "double", resources.backend)
+
+
+def _burnin_fraction(block: BlockOptions) -> float | None:
+    """A count of samples is kept as its share of the block's own run, unless it would discard them all."""
+    if block.burnin_samples is None or not (block.generations and block.sample_every):
+        return block.burnin_fraction
+    fraction = block.burnin_samples / (1 + block.generations // block.sample_every)
+    return fraction if fraction < 1 else None
+
+
+def _introduce(path: FilePath, request: Request, problem: Problem, display: Display) -> None:
+    for note in request.notes:
+        display.tell(f"note: {note}")
+    for warning in dict.fromkeys((*request.warnings, *problem.data.notes)):
+        display.warn(warning)
+    partitions = request.analysis.partitions
+    sites = sum(len(partition.characters.sites) for partition in partitions)
+    models = list(dict.fromkeys(partition.model for partition in partitions))
+    shown = ", ".join(models[:_MODELS_SHOWN]) + " and others" * (len(models) > _MODELS_SHOWN)
+    parts = f" in {len(partitions)} partitions" if len(partitions) > 1 else ""
+    prior = "; the prior alone" if problem.settings.prior_only else ""
+    display.tell(
+        f"{path}: {len(request.analysis.taxa):,} taxa, {counted(sites, 'site')}{parts}, {shown}{prior}."
+    )

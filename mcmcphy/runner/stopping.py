@@ -1,0 +1,97 @@
+"""When a job ends: at a generation, at a time, or when its verdict holds."""
+
+from __future__ import annotations
+
+import math
+import sys
+import time
+from collections.abc import Callable, Sequence
+from typing import TYPE_CHECKING, Any
+
+from mcmcphy.runner.plan import Goal
+
+if TYPE_CHECKING:
+    from mcmcphy.summaries.verdict import Verdict
+
+# Verdicts that can stop a job fall on generations that follow from the samples alone, so that a seed fixes
+# where it stops. They lie between these multiples of the last one's, which keeps their cost a small share.
+_VERDICT_SPACING = (1.15, 1.5)
+_SAMPLES_BEFORE_A_VERDICT = 200
+# Verdicts that are only shown are timed instead.
+_SECONDS_BETWEEN_SHOWN_VERDICTS = 30.0
+_SHARE_FOR_SHOWN_VERDICTS = 0.005
+# Of a time limit, for the last checkpoint and the summaries.
+_RESERVED_SHARE, _MOST_RESERVED_SECONDS = 0.02, 120.0
+_SECONDS_TO_DRAW_LEVEL = 1.0
+
+
+class Stopping:
+    def __init__(self, goal: Goal, started: float, sample_interval: int) -> None:
+        self._goal, self._started = goal, started
+        seconds = goal.seconds or math.inf
+        self._deadline = started + seconds - min(_RESERVED_SHARE * seconds, _MOST_RESERVED_SECONDS)
+        self._next_verdict = max(goal.next_verdict, _SAMPLES_BEFORE_A_VERDICT * sample_interval)
+        self._next_shown = time.monotonic() + _SECONDS_BETWEEN_SHOWN_VERDICTS
+        self._last_stretch = False
+        self.verdict: Verdict | None = None
+
+    def reason(self, generations: Sequence[int]) -> str | None:
+        """Why the job is over, if it is."""
+        if self._goal.until_converged and self.verdict and self.verdict.safe_to_stop:
+            return "converged"
+        if self._goal.generations and min(generations) >= self._goal.generations:
+            return "generations"
+        # A last stretch is sized by a forecast of the speed, so it may end with time to spare.
+        late = time.monotonic() >= self._deadline
+        return "time" if late and (self._last_stretch or min(generations) == max(generations)) else None
+
+    def stretch(
+        self, generations: Sequence[int], speeds: Sequence[float], seconds: float
+    ) -> tuple[int, float]:
+        """The generation that no run may pass, and how long to work. Runs should end level."""
+        limit = self._goal.generations or sys.maxsize
+        if self._goal.until_converged:
+            limit = min(limit, max(self._next_verdict, *generations))
+        left = max(0.0, self._deadline - time.monotonic())
+        if math.isinf(left):
+            return limit, seconds
+        last = left <= seconds
+        span = left if last else max(left / 2, seconds)
+        in_reach = min(
+            generation + int(speed * span) for generation, speed in zip(generations, speeds, strict=True)
+        )
+        self._last_stretch = last and in_reach <= limit
+        return min(limit, max(in_reach, *generations)), left + _SECONDS_TO_DRAW_LEVEL if last else seconds
+
+    def judge_if_due(self, generations: Sequence[int], tuning: bool, judge: Callable[[], Verdict]) -> None:
+        """For a job that may stop by its verdict."""
+        generation = min(generations)
+        if generation < max(self._next_verdict, *generations):
+            return
+        least, most = (math.ceil(factor * generation) for factor in _VERDICT_SPACING)
+        if tuning:
+            self._next_verdict = most
+            return
+        self.verdict = judge()
+        if not self.verdict.safe_to_stop:
+            self._next_verdict = min(max(self.verdict.generations_needed, least), most)
+
+    def judge_for_show(self, judge: Callable[[], Verdict]) -> None:
+        now = time.monotonic()
+        if self._next_shown <= now < self._deadline - _SECONDS_BETWEEN_SHOWN_VERDICTS:
+            self.verdict = judge()
+            pause = (time.monotonic() - now) / _SHARE_FOR_SHOWN_VERDICTS
+            self._next_shown = now + max(pause, _SECONDS_BETWEEN_SHOWN_VERDICTS)
+
+    def seconds_left(self, generation: int, speed: float) -> float | None:
+        ends = [self._goal.generations] if self._goal.generations else []
+        if self._goal.until_converged and self.verdict:
+            ends.append(max(self.verdict.generations_needed, self._next_verdict))
+        left = min([self._deadline - time.monotonic(), *((end - generation) / speed for end in ends)])
+        return None if math.isinf(left) else max(0.0, left)
+
+    def rest_of_goal(self, reason: str | None) -> dict[str, Any]:
+        """For the file, so that `resume` can finish what was asked."""
+        left = self._deadline - time.monotonic()
+        seconds = None if reason or math.isinf(left) else max(left, 1.0)
+        return self._goal._replace(seconds=seconds, next_verdict=self._next_verdict)._asdict()

@@ -1,0 +1,165 @@
+"""One process of a job. Its public methods are the tasks that rank 0 can set."""
+
+from __future__ import annotations
+
+import time
+import warnings
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+from threadpoolctl import threadpool_limits
+
+from mcmcphy.errors import McmcphyError
+from mcmcphy.likelihood.choice import choose_backend
+from mcmcphy.likelihood.interface import Precision
+from mcmcphy.mcmc.problem import Problem
+from mcmcphy.mcmc.run import Run
+from mcmcphy.mcmc.settings import Hardware
+from mcmcphy.parallel.communicator import SerialCommunicator
+from mcmcphy.parallel.hub import HubCommunicator
+from mcmcphy.parallel.world import World
+from mcmcphy.runner.machine import Resources, find_resources
+from mcmcphy.runner.placement import Share
+from mcmcphy.runner.signals import Signals
+from mcmcphy.store.records import Output, Statistics
+from mcmcphy.store.schema import Arrays
+
+_SLICE_SECONDS = 0.1  # between looks at the clock and for signals
+_FIRST_SPEED = 40.0  # generations a second, until measured
+_MEMORY_SECONDS = 2.0  # of the measured speed
+
+
+class Survey(NamedTuple):
+    resources: Resources
+    backend: str | None  # that this process was itself asked to use
+
+
+class Offer(NamedTuple):
+    """A backend that works on a node."""
+
+    hardware: Hardware
+    needs_compiling: bool
+    warnings: tuple[str, ...]
+
+
+class Report(NamedTuple):
+    """Only the first member of a communicator reports its run."""
+
+    runs: dict[int, tuple[Output, Statistics]]
+    speed: float  # generations a second, while it works
+    signal: int
+
+
+class Worker:
+    def __init__(self, world: World, signals: Signals, backend: str | None = None) -> None:
+        self._world, self._signals, self._backend = world, signals, backend
+        self.communicator: HubCommunicator | None = None
+        self._runs: dict[int, Run] = {}
+        self._reported: list[int] = []
+        self._recent_generations, self._recent_seconds = _FIRST_SPEED * _SLICE_SECONDS, _SLICE_SECONDS
+
+    def join(self, problem: Problem, shares: Sequence[Share]) -> Survey:
+        self._problem, self._share = problem, shares[self._world.rank]
+        self._world.connect(sorted({share.communicator for share in shares if share.communicator}))
+        self.communicator = (
+            HubCommunicator(self._world, self._share.communicator) if self._share.communicator else None
+        )
+        return Survey(find_resources(), self._backend)
+
+    def find_backend(self, wanted: Hardware | None, preferred: str | None) -> Offer | None:
+        """`wanted` may name `auto`, which tries the `preferred` backend first."""
+        if wanted is None:
+            return None
+        blocks, choice = self._problem.data.blocks, None
+        with self._signals.interrupting(), warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always", UserWarning)
+            if preferred and wanted.backend == "auto":
+                try:
+                    choice = choose_backend(blocks, wanted.precision, preferred)
+                except McmcphyError:
+                    warnings.warn(
+                        f"The run used the backend {preferred}, which this machine lacks.", stacklevel=1
+                    )
+            choice = choice or choose_backend(blocks, wanted.precision, wanted.backend, wanted.threads)
+        hardware = Hardware(choice.backend, wanted.precision, choice.variant)
+        said = tuple(str(each.message) for each in caught if each.category is UserWarning)
+        return Offer(hardware, self._problem.needs_compiling(hardware), said)
+
+    def compile(self, hardware: Hardware | None, both_precisions: bool) -> None:
+        if hardware:
+            with self._signals.interrupting():
+                self._problem.compile(hardware)
+                if both_precisions:
+                    self._problem.choose_precision(hardware)
+
+    def choose_precision(self, hardware: Hardware) -> Precision | None:
+        """Rank 0's answer counts. The others would only wait, so they load their compiled code this way."""
+        with self._signals.interrupting():
+            return self._problem.choose_precision(hardware) if self._share.runs else None
+
+    def chain_memory(self, options: Sequence[Hardware]) -> list[int]:
+        return [self._problem.memory(hardware) for hardware in options]
+
+    def build(self, hardware: Hardware, checkpoints: Mapping[int, Arrays]) -> Report:
+        # BLAS would take cores from other workers, and may round differently for each number of threads.
+        self._blas_limit = threadpool_limits(1, "blas")
+        problem, share = self._problem, self._share
+        if self.communicator and share.shared_run is not None:
+            run, chains = share.shared_run, share.shared_chains
+            self._runs[run] = Run(problem, hardware, run, chains, self.communicator, checkpoints.get(run))
+            self._reported += [run] * (self.communicator.rank == 0)
+        for run in share.whole_runs:
+            every_chain = range(problem.settings.chains)
+            self._runs[run] = Run(
+                problem, hardware, run, every_chain, SerialCommunicator(), checkpoints.get(run)
+            )
+            self._reported.append(run)
+        return self._report()
+
+    def advance(self, limit: int, seconds: float) -> Report:
+        """Work until the time is up, a signal comes, or every run here has reached the generation `limit`."""
+        deadline = time.monotonic() + seconds
+        while self._runs:
+            began = time.monotonic()
+            start, until = self._next_slice(limit, deadline - began)
+            if until <= start:
+                break
+            for run in self._runs.values():
+                run.advance(until)
+            self._time_slice(until - start, time.monotonic() - began)
+        return self._report()
+
+    def checkpoint(self) -> dict[int, Arrays]:
+        checkpoints = {number: run.checkpoint() for number, run in self._runs.items()}
+        return {number: checkpoints[number] for number in self._reported}
+
+    def release(self) -> None:
+        """Free the chains' memory, for the summaries that follow."""
+        if self._runs:
+            self._runs = {}
+            self._blas_limit.restore_original_limits()
+
+    @property
+    def _speed(self) -> float:
+        return self._recent_generations / self._recent_seconds
+
+    def _next_slice(self, limit: int, seconds_left: float) -> tuple[int, int]:
+        start = min(run.generation for run in self._runs.values())
+        going = seconds_left > 0 and not self._signals.received
+        length = 1 + int(self._speed * min(seconds_left + 0.002, _SLICE_SECONDS)) if going else 0
+        if self.communicator:
+            start, length = map(min, zip(*self.communicator.gather_all((start, length)), strict=True))
+        return start, min(limit, start + length)
+
+    def _time_slice(self, generations: int, seconds: float) -> None:
+        # A slice that was far quicker than planned shows that the old speed is out of date.
+        outdated = generations > 4 * self._speed * seconds and generations >= self._speed * _SLICE_SECONDS
+        kept = 0.0 if outdated else max(0.0, 1 - seconds / _MEMORY_SECONDS)
+        self._recent_generations = kept * self._recent_generations + generations
+        self._recent_seconds = kept * self._recent_seconds + seconds
+
+    def _report(self) -> Report:
+        results = {number: (run.drain(), run.statistics()) for number, run in self._runs.items()}
+        return Report(
+            {number: results[number] for number in self._reported}, self._speed, self._signals.received
+        )

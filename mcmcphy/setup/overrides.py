@@ -1,0 +1,116 @@
+"""The options that change a draft's partitions and substitution models."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from mcmcphy.data.characters import DataType
+from mcmcphy.formats.symbols import DATATYPES, TYPE_NAMES, count_cells, detect_datatype
+from mcmcphy.formats.text import FilePath, OptionSource, Place, excerpt
+from mcmcphy.setup.draft import LINKABLE, Draft, Part, StatedPrior, Subset, new_subset
+from mcmcphy.setup.model_names import DEFAULT_MODELS, NamedModel, split_models
+from mcmcphy.setup.partitions import datatypes_of, own_parts, read_parts
+
+
+def choose_models(draft: Draft, partitions: FilePath | None, model: str | None) -> None:
+    """A model in a partition file comes before `-m`, which comes before a block's."""
+    parts = _parts(draft, partitions)
+    if parts:
+        _use_parts(draft, parts)
+    if parts or not draft.from_block:
+        for subset in draft.subsets:
+            subset.links |= {key: draft.new_link() for key in LINKABLE}
+            subset.priors["rate"] = StatedPrior("dirichlet", (1.0,))
+    place = Place(OptionSource(model or "", "-m"))
+    if not draft.from_block:
+        for subset in draft.subsets:
+            NamedModel(DEFAULT_MODELS[subset.datatype], place).apply(subset)
+    if model is not None:
+        _use_models(draft, [NamedModel(text, place) for text in split_models(model) or [""]], place)
+    for part, subset in zip(parts, draft.subsets, strict=False):
+        if part.model and part.model.lower() not in DATATYPES:
+            _apply(draft, NamedModel(part.model, part.place), subset, part.place)
+
+
+def _parts(draft: Draft, partitions: FilePath | None) -> list[Part]:
+    if partitions == "none":
+        divisions = draft.alignment.divisions()
+        place = Place(draft.alignment.source)
+        return [
+            Part("all" if len(divisions) == 1 else TYPE_NAMES[kind], sites, place)
+            for kind, sites in divisions
+        ]
+    if partitions is not None:
+        return read_parts(draft, partitions)
+    for name in draft.unused_partitionings[:1]:
+        draft.messages.notes.append(
+            f"The partition {excerpt(name)} is defined but, as in MrBayes, not used. "
+            'To use it, add "set partition=NAME;" or give --partitions NAME.'
+        )
+    return [] if draft.from_block else own_parts(draft)
+
+
+def _use_parts(draft: Draft, parts: list[Part]) -> None:
+    """Each part starts from the model that its first site had."""
+    owner, subsets = draft.owners(), []
+    for part, datatype in zip(parts, datatypes_of(draft, parts), strict=True):
+        before, datatype = draft.subsets[owner[part.sites[0]]], _part_type(draft, part, datatype)
+        same = before.datatype == datatype
+        subsets.append(
+            before.copy(part.name, part.sites) if same else new_subset(part.name, datatype, part.sites)
+        )
+    draft.subsets = subsets
+
+
+def _part_type(draft: Draft, part: Part, whole: DataType) -> DataType:
+    """FASTA and PHYLIP cannot say that they mix data types, but their partition file can."""
+    word = part.model.lower()
+    if not word:
+        return whole
+    named = (DATATYPES[word],) if word in DATATYPES else NamedModel(part.model, part.place).datatypes
+    found = (
+        whole
+        if draft.alignment.declared
+        else detect_datatype(count_cells(draft.alignment.cells[:, part.sites]))
+    )
+    if {found, *named} <= {"standard", "restriction"}:
+        return named[0]
+    if found in named or (whole in named and whole == "protein" and found == "dna"):
+        return found if found in named else whole
+    cause = _mismatch(part.model, named[0], part.name, found)
+    raise part.place.error(cause, "Correct the model or the sites, or give --datatype.")
+
+
+def _use_models(draft: Draft, models: list[NamedModel], place: Place) -> None:
+    """One for each partition, or one for each data type that is to change."""
+    subsets = draft.subsets
+    if len(models) == len(subsets) and all(
+        s.datatype in m.datatypes for m, s in zip(models, subsets, strict=True)
+    ):
+        for model, subset in zip(models, subsets, strict=True):
+            _apply(draft, model, subset, place)
+        return
+    for subset in subsets:
+        fitting = [model for model in models if subset.datatype in model.datatypes]
+        if len(fitting) > 1:
+            cause = f"there are {len(models)} models for {len(subsets)} partition{'s' * (len(subsets) > 1)}"
+            raise place.error(cause, "Give one model for each partition, or one for each data type.")
+        for model in fitting:
+            _apply(draft, model, subset, place)
+    for model in models:
+        if not any(subset.datatype in model.datatypes for subset in subsets):
+            _apply(draft, model, subsets[0], place)
+
+
+def _mismatch(model: str, meant: DataType, name: str, found: DataType) -> str:
+    data = "these data are" if name == "all" else f"{excerpt(name)} is"
+    return f"{excerpt(model)} is for {TYPE_NAMES[meant]} data, but {data} {TYPE_NAMES[found]}"
+
+
+def _apply(draft: Draft, model: NamedModel, subset: Subset, place: Place) -> None:
+    if subset.datatype not in model.datatypes:
+        cause = _mismatch(model.text, model.datatypes[0], subset.name, subset.datatype)
+        suggested = DEFAULT_MODELS[subset.datatype].replace("+EACH", "")
+        raise place.error(cause, f"Use a model such as {suggested}, or correct the type with --datatype.")
+    model.apply(subset)
+    draft.ordered[subset.sites] |= np.bool_(model.ordered)

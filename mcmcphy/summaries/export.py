@@ -1,0 +1,51 @@
+"""Samples as MrBayes's .t and .p files."""
+
+from __future__ import annotations
+
+import zlib
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+
+from mcmcphy.formats.newick import translate_command
+from mcmcphy.formats.tree_rows import numbered_trees
+from mcmcphy.store.guard import refuse_inputs
+from mcmcphy.store.records import Posterior, Samples
+from mcmcphy.summaries.files import MARK, refuse_others_files, with_ending, write_whole
+
+
+def export_mrbayes(
+    posterior: Posterior,
+    prefix: str | Path,
+    burnin: Sequence[int] | None = None,
+    force: bool = False,
+    inputs: Sequence[Path] = (),
+) -> list[Path]:
+    pairs = [
+        [with_ending(Path(prefix), f"run{number + 1}.{kind}") for kind in "tp"]
+        for number in range(len(posterior.runs))
+    ]
+    refuse_inputs((path for pair in pairs for path in pair), inputs)
+    for pair in [] if force else pairs:
+        refuse_others_files(*pair)
+    # MrBayes pools only files that have the same stamp.
+    stamp = f"[ID: {zlib.crc32(repr((posterior.settings.get('seed'), posterior.taxa)).encode()):010}]\n"
+    for (trees, traces), run, first in zip(pairs, posterior.runs, burnin or [0] * len(pairs), strict=True):
+        write_whole(trees, _tree_lines(posterior, run.samples, first, stamp))
+        write_whole(traces, _trace_lines(posterior, run.samples, first, stamp))
+    return [path for pair in pairs for path in pair]
+
+
+def _tree_lines(posterior: Posterior, samples: Samples, first: int, stamp: str) -> Iterator[str]:
+    yield f"#NEXUS\n{stamp}[Param: tree] [{MARK}]\nbegin trees;\n{translate_command(posterior.taxa)}"
+    trees = numbered_trees(samples.parent[first:], samples.length[first:], len(posterior.taxa))
+    for generation, tree in zip(samples.generation[first:].tolist(), trees, strict=True):
+        yield f"   tree gen.{generation} = [&{'R' if posterior.rooted else 'U'}] {tree}\n"
+    yield "end;\n"
+
+
+def _trace_lines(posterior: Posterior, samples: Samples, first: int, stamp: str) -> Iterator[str]:
+    tree = "{all}" if posterior.analysis and len(posterior.analysis.partitions) > 1 else ""
+    names = [name + tree * (name in ("TH", "TL")) for name in posterior.columns]
+    yield stamp + "\t".join(["Gen", *names]) + "\n"
+    for generation, values in zip(samples.generation[first:].tolist(), samples.values[first:], strict=True):
+        yield "\t".join([str(generation), *(f"{value:.9e}" for value in values.tolist())]) + "\n"

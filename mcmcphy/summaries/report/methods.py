@@ -1,0 +1,153 @@
+"""A paragraph for the methods section of a paper, and what it cites."""
+
+from __future__ import annotations
+
+from mcmcphy.model.columns import partitions_using
+from mcmcphy.model.spec import Analysis, Clock, Prior
+from mcmcphy.summaries.diagnosis import Findings
+from mcmcphy.summaries.plain import number
+
+_PAPERS = {
+    "Geyer 1991": "Markov chain Monte Carlo maximum likelihood. Computing Science and Statistics 23:156-163.",
+    "Höhna and Drummond 2012": "Guided tree topology proposals for Bayesian phylogenetic inference. "
+    "Systematic Biology 61:1-11.",
+    "Lakner et al. 2008": "Efficiency of Markov chain Monte Carlo tree proposals in Bayesian phylogenetics. "
+    "Systematic Biology 57:86-103.",
+    "Meyer 2021": "Adaptive tree proposals for Bayesian phylogenetic inference. "
+    "Systematic Biology 70:1015-1032.",
+    "Vehtari et al. 2021": "Rank-normalization, folding, and localization: an improved R-hat for assessing "
+    "convergence of MCMC. Bayesian Analysis 16:667-718.",
+    "Zhang et al. 2020": "Using parsimony-guided tree proposals to accelerate convergence in Bayesian "
+    "phylogenetic inference. Systematic Biology 69:1016-1032.",
+}
+_KINDS = {
+    "kappa": "the transition/transversion ratio",
+    "exchangeabilities": "the exchangeabilities",
+    "mixed_exchangeabilities": "the exchangeabilities (averaged over all submodels of GTR)",
+    "frequencies": "the state frequencies",
+    "shape": "the gamma shape",
+    "pinvar": "the proportion of invariable sites",
+    "protein_matrix": "the amino-acid matrix",
+    "partition_rates": "the partition rates",
+}
+_FAMILIES = {
+    "exponential": "Exponential(rate {})",
+    "gamma": "Gamma(shape {}, rate {})",
+    "lognormal": "log-normal (mean {} and standard deviation {} of the logarithm)",
+    "normal": "truncated normal (mean {}, standard deviation {})",
+    "gammadir": "gamma-Dirichlet (tree length shape {}, rate {}; concentration {}; inner-to-tip ratio {})",
+}
+_DATA = {"dna": "nucleotide", "protein": "amino-acid", "standard": "discrete", "restriction": "binary"}
+_SETTINGS = {
+    "seed": "seed {}",
+    "moves": "the moves “{}”",
+    "backend": "the backend {}",
+    "precision": "{} precision",
+}
+_MOST_VALUES = 6
+
+
+def methods_paragraph(found: Findings) -> str:
+    analysis = found.kept.posterior.analysis
+    model = [*_model(analysis), _priors(analysis)] if analysis else []
+    return " ".join([_opening(found), *model, *_sampling(found), *_convergence(found)])
+
+
+def references(found: Findings) -> list[str]:
+    paragraph = methods_paragraph(found)
+    return [f"{short}. {rest}" for short, rest in _PAPERS.items() if short in paragraph]
+
+
+def _opening(found: Findings) -> str:
+    posterior = found.kept.posterior
+    program = posterior.settings.get("program") or f"mcmcphy {posterior.versions.get('mcmcphy', '')}".strip()
+    target = (
+        "prior distribution (the data were ignored)" if posterior.settings.get("prior_only") else "posterior"
+    )
+    kind = "time trees" if posterior.rooted else "unrooted trees"
+    return f"The {target} of {kind} for {len(posterior.taxa):,} taxa was sampled by MCMC with {program}."
+
+
+def _model(analysis: Analysis) -> list[str]:
+    parts = [
+        f"{each.model} for {len(each.characters.sites):,} {_DATA[each.characters.datatype]} characters"
+        + (f" (partition {place}, {each.name})" if len(analysis.partitions) > 1 else "")
+        + ("" if each.coding == "all" else f", corrected for {each.coding} coding")
+        for place, each in enumerate(analysis.partitions, 1)
+    ]
+    sentences = [f"The model was {'; '.join(parts)}."]
+    if analysis.clock:
+        sentences.append(_clock(analysis.clock))
+    if analysis.fixed_topology:
+        return [*sentences, "The topology was fixed."]
+    if analysis.constraints:
+        sentences.append(f"Groups of taxa constrained to be monophyletic: {len(analysis.constraints)}.")
+    return (
+        sentences if analysis.clock else [*sentences, "All allowed topologies were equally likely a priori."]
+    )
+
+
+def _clock(clock: Clock) -> str:
+    name = "Yule" if clock.tree_prior == "yule" else clock.tree_prior
+    text = f"The clock was strict, with a {name} tree prior"
+    if clock.sampling_fraction != 1:
+        text += f" and a sampling fraction of {clock.sampling_fraction:g}"
+    return text + (", and the tips were dated." if clock.tip_ages else ".")
+
+
+def _priors(analysis: Analysis) -> str:
+    parts = [f"{_prior(analysis.branch_prior)} for branch lengths"] if analysis.branch_prior else []
+    if analysis.clock and analysis.clock.root_age:
+        parts.append(f"{_prior(analysis.clock.root_age)} for the root's age")
+    grouped: dict[str, list[str]] = {}
+    for index, parameter in enumerate(analysis.parameters):
+        name = _KINDS.get(parameter.kind, f"the {parameter.kind.replace('_', ' ')}")
+        if parameter.kind == "protein_matrix" and parameter.prior.family == "fixed":
+            continue  # the model's name says which
+        text = f"{_prior(parameter.prior, parameter.value)} for {name}"
+        users = partitions_using(analysis, index) if len(analysis.partitions) > 1 else []
+        grouped.setdefault(text, []).extend(["+".join(str(user + 1) for user in users)] if users else [])
+    parts += [f"{text} (partitions {', '.join(users)})" if users else text for text, users in grouped.items()]
+    return f"The {'priors were' if len(parts) > 1 else 'prior was'} {'; '.join(parts)}."
+
+
+def _prior(prior: Prior, value: tuple[float, ...] = ()) -> str:
+    numbers = [f"{each:.6g}" for each in (prior.arguments or value)]
+    if prior.family in _FAMILIES:
+        return _FAMILIES[prior.family].format(*numbers)
+    if len(numbers) > _MOST_VALUES and len(set(numbers)) == 1:
+        numbers = [numbers[0], "...", numbers[0]]
+    return f"{'fixed' if prior.family == 'fixed' else prior.family.capitalize()}({', '.join(numbers)})"
+
+
+def _sampling(found: Findings) -> list[str]:
+    kept, settings = found.kept, found.kept.posterior.settings
+    runs = f"{len(kept.runs)} runs" if len(kept.runs) > 1 else "one run"
+    text = f"We made {runs} of {found.verdict.generations:,} generations"
+    if ladders := found.coupling():
+        text += f", with {len(ladders[0]['powers'])} Metropolis-coupled chains a run (Geyer 1991)"
+    sentences = [f"{text}."]
+    if used := [form.format(settings[key]) for key, form in _SETTINGS.items() if key in settings]:
+        sentences.append(f"They used {', '.join(used)}.")
+    if settings.get("seeded_from_dag"):
+        sentences.append("The runs were seeded from one subsplit DAG, and so were not fully independent.")
+    if found.moves:
+        papers = (
+            "Höhna and Drummond 2012" if kept.rooted else "Lakner et al. 2008; Zhang et al. 2020; Meyer 2021"
+        )
+        sentences.append(f"The tree proposals build on earlier work ({papers}).")
+    share = sum(kept.burnin) / (sum(kept.burnin) + kept.count)
+    return [*sentences, f"The first {share:.0%} of the samples were discarded, leaving {kept.count:,}."]
+
+
+def _convergence(found: Findings) -> list[str]:
+    verdict, sentences = found.verdict, []
+    if verdict.asdsf is not None:
+        sentences.append(f"The average standard deviation of split frequencies was {verdict.asdsf:.4f}.")
+    if mixing := [row for row in verdict.parameters if row.ess > 0]:
+        ess, rhat = min(row.ess for row in mixing), max(row.rhat for row in mixing)
+        sentences.append(
+            f"Over the parameters, the smallest effective sample size was {number(round(ess))} and the "
+            f"largest R-hat {rhat:.3f} (Vehtari et al. 2021)."
+        )
+    return sentences if verdict.converged else [*sentences, "The analysis had not converged."]
