@@ -5,6 +5,8 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
+from tools.benchmarks import split_ess
+
 TRUTH = dict(enumerate(np.linspace(0.05, 0.95, 200)))
 
 
