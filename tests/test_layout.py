@@ -12,7 +12,19 @@ from tests.support import ROOT
 
 # A folder may import only those before it.
 ORDER = [
-    *("version", "errors", "jit", "tree", "data", "formats", "model", "setup", "likelihood", "plugin"),
+    *(
+        "version",
+        "errors",
+        "system",
+        "jit",
+        "tree",
+        "data",
+        "formats",
+        "model",
+        "setup",
+        "likelihood",
+        "plugin",
+    ),
     *("store", "dag", "summaries", "moves", "parallel", "mcmc", "runner", "api", "cli", "__main__"),
 ]
 HEAVY = {

@@ -8,17 +8,17 @@ from __future__ import annotations
 
 import contextlib
 import multiprocessing
-import signal
 import sys
 import time
 import types
 from collections.abc import Iterator, Sequence
 from importlib import import_module
-from multiprocessing import reduction, resource_tracker
+from multiprocessing import reduction
 from multiprocessing.connection import Connection
 from multiprocessing.process import BaseProcess
 
 from mcmcphy.parallel.world import Lost
+from mcmcphy.system import is_kill_signal, signals_blocked
 
 _SECONDS_TO_LEARN_OF_A_DEATH = 2.0
 
@@ -69,7 +69,8 @@ class LocalWorld(_Connected):
         while self.size < size:
             self._connections[self.size], theirs = context.Pipe()
             worker = context.Process(target=_work, args=(self._module, self.size, theirs), daemon=True)
-            with theirs, _main_module_hidden(), _signals_blocked():
+            # Or a signal to the whole group could reach the worker before it has its handlers.
+            with theirs, _main_module_hidden(), signals_blocked():
                 worker.start()
                 self._workers.append(worker)
         for spare in self._workers[size - 1 :]:
@@ -124,7 +125,7 @@ def _work(module: str, rank: int, parent: Connection) -> None:
 def _cause_of_death(code: int) -> str:
     if code > 0:
         return f"ended with status {code}"
-    guess = ", perhaps for lack of memory" if -code == signal.SIGKILL else ""
+    guess = ", perhaps for lack of memory" if is_kill_signal(-code) else ""
     return f"was killed by signal {-code}{guess}"
 
 
@@ -136,14 +137,3 @@ def _main_module_hidden() -> Iterator[None]:
         yield
     finally:
         sys.modules["__main__"] = main
-
-
-@contextlib.contextmanager
-def _signals_blocked() -> Iterator[None]:
-    """A worker inherits the mask, so a signal to the whole group cannot reach it before its handlers do."""
-    resource_tracker.ensure_running()  # which unblocks signals, if left to start by itself
-    before = signal.pthread_sigmask(signal.SIG_BLOCK, signal.valid_signals())
-    try:
-        yield
-    finally:
-        signal.pthread_sigmask(signal.SIG_SETMASK, before)

@@ -11,6 +11,7 @@ from typing import Any
 
 from mcmcphy.errors import McmcphyError
 from mcmcphy.parallel.launcher import Launch, detect_launch
+from mcmcphy.system import yield_processor
 
 _TAG = 2718
 # MPI's own waits spin, which starves the rank that is awaited when cores are shared. Ours yield at first, and
@@ -74,7 +75,7 @@ def speaks_for_the_job(error: Exception) -> bool:
 def _pause(began: float) -> None:
     waited = time.monotonic() - began
     if waited < _SPIN_SECONDS:
-        os.sched_yield()
+        yield_processor()
     else:
         time.sleep(min(_SLEEP_SHARE * waited, _LONGEST_SLEEP))
 

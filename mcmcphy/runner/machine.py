@@ -4,14 +4,14 @@ from __future__ import annotations
 
 import contextlib
 import math
-import os
-import resource
 import socket
 from collections.abc import Iterator
 from pathlib import Path
 from typing import NamedTuple
 
 import psutil
+
+from mcmcphy.system import address_space_limit, usable_cpus
 
 _MEMBERSHIP, _CGROUPS = Path("/proc/self/cgroup"), Path("/sys/fs/cgroup")
 # Versions 2 and 1: the limit, the use, and the name in memory.stat of the part that can be reclaimed.
@@ -34,14 +34,12 @@ class Resources(NamedTuple):
 
 
 def find_resources() -> Resources:
-    cpus = os.sched_getaffinity(0) if hasattr(os, "sched_getaffinity") else range(os.cpu_count() or 1)
-    limit = resource.getrlimit(resource.RLIMIT_AS)[0]
     return Resources(
         socket.gethostname(),
-        frozenset(cpus),
+        usable_cpus(),
         min(_cpu_quotas(), default=math.inf),
         min([psutil.virtual_memory().available, *_memory_left()]),
-        math.inf if limit == resource.RLIM_INFINITY else limit - psutil.Process().memory_info().vms,
+        address_space_limit() - psutil.Process().memory_info().vms,
     )
 
 

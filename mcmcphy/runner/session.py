@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import contextlib
 import gc
-import signal
 import sys
 from collections.abc import Callable, Iterator
 from pathlib import Path
@@ -18,6 +17,7 @@ from mcmcphy.runner.display import Display
 from mcmcphy.runner.machine import find_resources
 from mcmcphy.runner.plan import JobPlan
 from mcmcphy.runner.signals import Signals
+from mcmcphy.system import unblock_signals
 
 if TYPE_CHECKING:
     from mcmcphy.store.lock import Lock
@@ -60,7 +60,7 @@ def work(world: World) -> None:
     """The life of a local worker."""
     signals = Signals()
     with _fewer_collections(), signals.noted():
-        signal.pthread_sigmask(signal.SIG_SETMASK, ())
+        unblock_signals()
         _serve(world, signals, None)
 
 

@@ -7,7 +7,7 @@ import signal
 import threading
 from collections.abc import Iterator
 
-_ALWAYS = (signal.SIGTERM, signal.SIGINT, signal.SIGUSR1)
+from mcmcphy.system import stop_signals
 
 
 class Interrupted(BaseException):
@@ -23,10 +23,9 @@ class Signals:
 
     @contextlib.contextmanager
     def noted(self) -> Iterator[None]:
-        """Only the main thread can have handlers. A hang-up counts too, except under `nohup`."""
-        numbers = [*_ALWAYS, *[signal.SIGHUP] * (signal.getsignal(signal.SIGHUP) == signal.SIG_DFL)]
+        """Only the main thread can have handlers."""
         main = threading.current_thread() is threading.main_thread()
-        before = {number: signal.signal(number, self._note) for number in numbers if main}
+        before = {number: signal.signal(number, self._note) for number in stop_signals() if main}
         try:
             yield
         finally:

@@ -12,6 +12,8 @@ from typing import Any
 
 import h5py
 
+from mcmcphy.system import replace_file, sync_folder
+
 
 class _Draft(io.FileIO):
     """Keeps a failed write from HDF5, which cannot close a file after one and may crash at exit."""
@@ -55,17 +57,7 @@ def replacing(path: Path, draft: Path, last_check: Callable[[], None]) -> Iterat
         with contextlib.suppress(OSError):
             shutil.copymode(path, draft)
         last_check()
-        os.replace(draft, path)
+        replace_file(draft, path)
     finally:
         draft.unlink(missing_ok=True)
-    _sync_folder(path.parent)
-
-
-def _sync_folder(folder: Path) -> None:
-    # Some network file systems cannot sync a folder; their renames are durable already.
-    with contextlib.suppress(OSError):
-        descriptor = os.open(folder, os.O_RDONLY)
-        try:
-            os.fsync(descriptor)
-        finally:
-            os.close(descriptor)
+    sync_folder(path.parent)

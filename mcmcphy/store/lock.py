@@ -23,6 +23,7 @@ import psutil
 
 from mcmcphy.errors import InputError, McmcphyError
 from mcmcphy.store.schema import side_folder
+from mcmcphy.system import process_id_space, remove_file
 
 HEARTBEAT_SECONDS = 1.0
 PATIENCE_SECONDS = 20.0
@@ -35,7 +36,7 @@ class Lock:
         """Take the output `path`, or raise InputError if a live job has it."""
         self._path, self._folder = path, side_folder(path)
         self._holder = {"id": uuid.uuid4().hex, "host": socket.gethostname(), "pid": os.getpid()}
-        self._holder |= {"machine": _machine(), "started": _start_time(os.getpid())}
+        self._holder |= {"machine": process_id_space(), "started": _start_time(os.getpid())}
         while not self._try_to_take(tell):
             pass
         self._released = threading.Event()
@@ -54,7 +55,7 @@ class Lock:
         self._heart.join()
         with contextlib.suppress(OSError):
             if self._is_held():
-                self._file(self._number).unlink()
+                remove_file(self._file(self._number))
                 self._folder.rmdir()
 
     def _file(self, number: int) -> Path:
@@ -88,12 +89,12 @@ class Lock:
                 self._folder.rmdir()
             raise
         for number in older:
-            self._file(number).unlink(missing_ok=True)
+            remove_file(self._file(number))
         return True
 
     def _write(self, mode: str, beat: int) -> None:
         # Always the same length, so a rewrite needs no space and a reader never sees half of it.
-        with self._file(self._number).open(mode) as file:
+        with self._file(self._number).open(mode, encoding="ascii") as file:
             file.write(json.dumps(self._holder | {"beat": f"{beat:012}"}))
 
     def _beat(self) -> None:
@@ -103,14 +104,6 @@ class Lock:
             with contextlib.suppress(OSError):
                 if self._is_held():
                     self._write("r+", beat)
-
-
-def _machine() -> str:
-    """Equal only for processes that see the same process ids: containers may share a host name."""
-    try:
-        return Path("/proc/sys/kernel/random/boot_id").read_text().strip() + os.readlink("/proc/self/ns/pid")
-    except OSError:
-        return socket.gethostname()
 
 
 def _start_time(pid: int) -> float | None:
@@ -126,14 +119,14 @@ def _start_time(pid: int) -> float | None:
 
 def _read(file: Path) -> dict[str, Any]:
     try:
-        return dict(json.loads(file.read_text()))
+        return dict(json.loads(file.read_bytes()))
     except (OSError, TypeError, ValueError):
         return {}
 
 
 def _is_alive(file: Path, tell: Callable[[str], None]) -> bool:
     holder = _read(file)
-    if holder.get("machine") == _machine():
+    if holder.get("machine") == process_id_space():
         started = _start_time(holder["pid"])
         return started is not None and abs(started - holder["started"]) < 2
     try:

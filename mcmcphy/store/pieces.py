@@ -8,7 +8,7 @@ import json
 import math
 import os
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -31,8 +31,9 @@ def _joined(blocks: Sequence[np.ndarray]) -> np.ndarray:
 class Pieces:
     """Each piece maps the paths of datasets to arrays: an open HDF5 file, or a dict of unwritten rows."""
 
-    def __init__(self, pieces: Sequence[Any]) -> None:
+    def __init__(self, pieces: Sequence[Any], close: Callable[[], None] = lambda: None) -> None:
         self.all, self.first, self.last = list(pieces), pieces[0], pieces[-1]
+        self.close = close
 
     def remarks(self) -> Remarks:
         names = [field.name for field in dataclasses.fields(Remarks)]
@@ -81,7 +82,7 @@ def open_pieces(path: Path) -> Iterator[Pieces]:
             identity, pieces = _open_chain(path, stack)
             # If the writer merged the segments meanwhile, some may have gone before they were opened.
             if os.stat(path).st_ino == identity:
-                yield Pieces(pieces)
+                yield Pieces(pieces, stack.close)
                 return
 
 

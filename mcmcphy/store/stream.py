@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 import io
-import os
 import struct
 from typing import Any
 
 from mcmcphy.formats.text import FilePath
+from mcmcphy.system import read_at
 
 # HDF5 keeps texts in "global heap collections". A collection, and each object in it, starts with 16 bytes
 # that end in a size. An object also starts with its index; 0 is free space, whose size counts those 16 bytes.
@@ -37,5 +37,5 @@ class CheckedStream(io.BufferedReader):
             at += step
 
     def _header(self, at: int) -> tuple[int, int]:
-        index, size = _HEADER.unpack(os.pread(self.fileno(), _HEADER.size, at).ljust(_HEADER.size, b"\0"))
+        index, size = _HEADER.unpack(read_at(self, _HEADER.size, at).ljust(_HEADER.size, b"\0"))
         return index, size

@@ -36,6 +36,7 @@ from mcmcphy.store.schema import (
     side_folder,
 )
 from mcmcphy.store.split_table import write_split_table
+from mcmcphy.system import remove_file
 
 # A file below this size is rewritten at every checkpoint. A larger one gets segments, and absorbs them when
 # they amount to its own size, each counted as at least this: so the cost stays in proportion to the output.
@@ -104,15 +105,16 @@ class Writer:
         if merge is None:
             merge = sum(max(each, SMALL_BYTES) for each in segments) > size or len(segments) >= _MOST_SEGMENTS
         if small or merge:
-            self._rewrite(Pieces([*stored.all, waiting]), checkpoints, remarks)
+            self._rewrite(Pieces([*stored.all, waiting], stored.close), checkpoints, remarks)
 
     def _rewrite(self, pieces: Pieces, checkpoints: Sequence[Arrays], remarks: Remarks) -> None:
         with self._new_piece(Path(os.path.realpath(self.path)), pieces, checkpoints, remarks) as file:
             _write_header(file, self._header)
             for run in self._standings:
                 write_split_table(file[run_group(run)], pieces, run, self._header.analysis)
+            pieces.close()  # Windows cannot replace a file that is open
         for absorbed in side_folder(self.path).glob("*.h5"):
-            absorbed.unlink(missing_ok=True)
+            remove_file(absorbed)
 
     @contextlib.contextmanager
     def _new_piece(

@@ -243,7 +243,7 @@ def test_a_job_on_another_machine_holds_its_lock_while_its_heart_beats(path, mon
     elsewhere = Lock(path, print)
     job = Writer(path, HEADER, elsewhere, fresh=True)
     commit(job, 0)
-    monkeypatch.setattr(lock, "_machine", lambda: "another")
+    monkeypatch.setattr(lock, "process_id_space", lambda: "another")
     with pytest.raises(InputError, match="another job is writing"):
         Lock(path, print)
 
