@@ -2,7 +2,8 @@
 
 Numba's own cache sits beside the sources, which are often read-only on clusters, and misses a change to
 a callee in another file. This one sits in the user's cache folder, and files each function under a hash
-of its module and of every module of the project that this imports, however indirectly.
+of its module and of every module of the project that this imports, however indirectly. The hash also
+covers the processor and the compiler, since the nodes of a cluster may differ and still share one cache.
 """
 
 from __future__ import annotations
@@ -19,28 +20,56 @@ import tempfile
 from pathlib import Path
 from typing import Any
 
+import llvmlite
 import numba
+import numpy as np
 from numba.core import caching
+from numba.core.registry import cpu_target
 from numba.core.runtime import rtsys
 
+from mcmcphy.jit.entries import Entries, prune
 from mcmcphy.version import IMPORTED_AT
 
 _IMPORT = re.compile(r"^from (\.*)([\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
 
 
 @functools.cache
-def cache_folder() -> Path:
-    """`MCMCPHY_CACHE_DIR`, else the user's cache folder, else a temporary one for this process."""
+def _lasting_folder() -> Path | None:
     from platformdirs import user_cache_path
 
-    folder = Path(os.environ.get("MCMCPHY_CACHE_DIR") or user_cache_path("mcmcphy"))
+    folder = Path(os.environ.get("MCMCPHY_CACHE_DIR") or user_cache_path("mcmcphy")).absolute()
     with contextlib.suppress(OSError):
         folder.mkdir(parents=True, exist_ok=True)
-        if os.access(folder, os.W_OK):
-            return folder
+    return folder if os.path.isdir(folder) else None
+
+
+@functools.cache
+def cache_folder() -> Path:
+    """`MCMCPHY_CACHE_DIR`, else the user's cache folder, else a temporary one. It may be read-only."""
+    if folder := _lasting_folder():
+        return folder
     folder = Path(tempfile.mkdtemp(prefix="mcmcphy-"))
     atexit.register(shutil.rmtree, folder, ignore_errors=True)
     return folder
+
+
+def keeps_new_code() -> bool:
+    """Whether what is compiled now will serve later runs."""
+    folder = _lasting_folder()
+    return folder is not None and os.access(folder, os.W_OK)
+
+
+@functools.cache
+def _prune_once() -> None:
+    prune(cache_folder())
+
+
+@functools.cache
+def _target() -> str:
+    """All but the source that decides what machine code comes out."""
+    processor = cpu_target.target_context.codegen().magic_tuple()
+    versions = (sys.implementation.cache_tag, numba.__version__, llvmlite.__version__, np.__version__)
+    return f"{processor} {versions} {numba.config.BOUNDSCHECK} {numba.config.OPT}"
 
 
 def _loaded_source(path: Path) -> bytes:
@@ -73,7 +102,7 @@ def fingerprint(name: str) -> str:
         new = {other for other in _source_and_imports(waiting.pop())[1] if other in sys.modules} - modules
         modules |= new
         waiting += new
-    digest = hashlib.sha256(f"{numba.__version__} {numba.config.BOUNDSCHECK} {numba.config.OPT}".encode())
+    digest = hashlib.sha256(_target().encode())
     for module in sorted(modules):
         digest.update(_source_and_imports(module)[0])
     return digest.hexdigest()[:20]
@@ -98,20 +127,24 @@ class _Locator(caching._CacheLocator):
         return str(self._function.__code__.co_firstlineno)
 
 
-class _Entries(caching.CompileResultCacheImpl):
+class _Implementation(caching.CompileResultCacheImpl):
     _locator_classes = (_Locator,)
 
 
 class FunctionCache(caching.FunctionCache):
-    _impl_class = _Entries
+    _impl_class = _Implementation
+
+    def __init__(self, function: Any) -> None:
+        super().__init__(function)
+        self._cache_file = Entries(Path(self.cache_path), self._impl.filename_base)
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         # Numba's own first loads all its lowerings, which takes a quarter of a second and only compiling needs.
         rtsys.initialize(context)
-        with self._guard_against_spurious_io_errors():
-            return self._load_overload(signature, context)
+        return self._load_overload(signature, context)
 
     def save_overload(self, signature: Any, result: Any) -> None:
-        # A full disk or quota costs a recompile next time, not this run.
+        # A read-only cache or a full disk costs a recompile next time, not this run.
         with contextlib.suppress(OSError):
+            _prune_once()
             super().save_overload(signature, result)

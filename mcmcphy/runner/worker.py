@@ -10,6 +10,7 @@ from typing import NamedTuple
 from threadpoolctl import threadpool_limits
 
 from mcmcphy.errors import McmcphyError
+from mcmcphy.jit.cache import keeps_new_code
 from mcmcphy.likelihood.choice import choose_backend
 from mcmcphy.likelihood.interface import Precision
 from mcmcphy.mcmc.problem import Problem
@@ -27,6 +28,10 @@ from mcmcphy.store.schema import Arrays
 _SLICE_SECONDS = 0.1  # between looks at the clock and for signals
 _FIRST_SPEED = 40.0  # generations a second, until measured
 _MEMORY_SECONDS = 2.0  # of the measured speed
+_NOT_KEPT = (
+    "The cache folder cannot be written, so what is compiled now will be compiled again by every run. "
+    "Name a folder that you can write to in MCMCPHY_CACHE_DIR."
+)
 
 
 class Survey(NamedTuple):
@@ -83,7 +88,10 @@ class Worker:
             choice = choice or choose_backend(blocks, wanted.precision, wanted.backend, wanted.threads)
         hardware = Hardware(choice.backend, wanted.precision, choice.variant)
         said = tuple(str(each.message) for each in caught if each.category is UserWarning)
-        return Offer(hardware, self._problem.needs_compiling(hardware), said)
+        needs_compiling = self._problem.needs_compiling(hardware)
+        if needs_compiling and not keeps_new_code():
+            said += (_NOT_KEPT,)
+        return Offer(hardware, needs_compiling, said)
 
     def compile(self, hardware: Hardware | None, both_precisions: bool) -> None:
         if hardware:
