@@ -72,7 +72,16 @@ class Alignment:
         return count_cells(self.cells)
 
     def divisions(self) -> list[tuple[DataType, Ints]]:
-        return self.declared or [(detect_datatype(self.counts), np.arange(self.sites, dtype=np.int32))]
+        return self.declared or [(self._detected, np.arange(self.sites, dtype=np.int32))]
+
+    @functools.cached_property
+    def _detected(self) -> DataType:
+        return detect_datatype(self.cells, self.counts)
+
+    def datatype_at(self, sites: Ints) -> DataType:
+        """What these sites look like, whatever the file declares."""
+        cells = self.cells.take(sites, axis=1)
+        return detect_datatype(cells, count_cells(cells))
 
     def characters(self, datatype: DataType, taxa: Ints, sites: Ints) -> Characters:
         """Some taxa and sites, both in rising order, read as one data type."""

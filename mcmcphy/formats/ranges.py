@@ -15,6 +15,8 @@ from mcmcphy.jit.arrays import Flags, Ints
 
 _RANGE = re.compile(r"([0-9]{1,18}|\.)(?:-([0-9]{1,18}|\.))?(?:[\\/]([0-9]{1,18}))?")
 _JOINERS = ("-", "\\", "/")
+# A word processor or a PDF turns the hyphen of a range into one of these.
+_DASHES = str.maketrans(dict.fromkeys("\u2010\u2011\u2012\u2013\u2014\u2015\u2212", "-"))
 
 
 class Universe:
@@ -36,7 +38,7 @@ class Universe:
         return np.flatnonzero(chosen).astype(np.int32)
 
     def _members(self, token: Token, place: Place) -> Ints:
-        numeric = None if token.quoted else _RANGE.fullmatch(token.text)
+        numeric = None if token.quoted else _RANGE.fullmatch(token.text.translate(_DASHES))
         if token.text.lower() in self.sets and not numeric:
             if isinstance(members := self.sets[token.text.lower()], InputError):
                 raise members
@@ -48,7 +50,7 @@ class Universe:
             return self._range(numeric, place)
         if token.word == "all":
             return np.arange(self.size, dtype=np.int32)
-        for dash in re.finditer("-", token.text[:1000]):
+        for dash in re.finditer("-", token.text[:1000].translate(_DASHES)):
             first, last = (
                 self.index.find(token.text[: dash.start()]),
                 self.index.find(token.text[dash.end() :]),
@@ -77,14 +79,14 @@ class Universe:
 def _joined(tokens: Sequence[Token]) -> list[Token]:
     r"""Put `1 - 9 \ 3` back together, and drop commas."""
     groups: list[list[Token]] = []
-    previous = Token(",", 0)
+    previous = ","
     for token in tokens:
-        if token.word != ",":
-            if previous.word != "," and (previous.word.endswith(_JOINERS) or token.word.startswith(_JOINERS)):
+        if (word := token.word.translate(_DASHES)) != ",":
+            if previous != "," and (previous.endswith(_JOINERS) or word.startswith(_JOINERS)):
                 groups[-1].append(token)
             else:
                 groups.append([token])
-        previous = token
+        previous = word
     return [group[0]._replace(text="".join(token.text for token in group)) for group in groups]
 
 

@@ -14,7 +14,7 @@ import numpy as np
 from mcmcphy.data.characters import DNA_STATES, PROTEIN_STATES, DataType
 from mcmcphy.formats.limits import MAX_STATE_SETS, MAX_SYMBOLS
 from mcmcphy.formats.text import Place
-from mcmcphy.jit.arrays import Bytes2, Longs
+from mcmcphy.jit.arrays import Bytes2, Flags, Ints, Longs
 
 _GROUP = re.compile(r"\{[^{}()]*+\}|\([^{}()]*+\)")
 CELL = re.compile(rf"{_GROUP.pattern}|\S")
@@ -26,6 +26,11 @@ DATATYPES: dict[str, DataType] = {
 }
 TYPE_NAMES = {"dna": "DNA", "protein": "protein", "standard": "standard", "restriction": "restriction"}
 
+PROTEIN_ONLY = "EFILPQ"
+
+_BASES = "ACGTUN"
+_LETTERS = string.ascii_uppercase.replace("X", "")
+_COLUMNS_TO_JUDGE_BY = 10_000
 _NO_DATA = "?-X*.~!"
 _AMBIGUITIES = {
     "dna": "U=T R=AG Y=CT M=AC K=GT S=CG W=AT H=ACT B=CGT V=ACG D=AGT N=ACGT",
@@ -120,11 +125,33 @@ def count_cells(cells: Bytes2) -> Longs:
     return counts
 
 
-def detect_datatype(counts: Longs) -> DataType:
-    def total(symbols: str) -> int:
-        return int(counts[list({*symbols.encode(), *symbols.lower().encode()})].sum())
+def detect_datatype(cells: Bytes2, counts: Longs) -> DataType:
+    """`counts` is from `count_cells`. Between DNA and protein, most of the sequences decide."""
 
-    letters = total(string.ascii_uppercase) - total("X")
-    if total(string.digits) > letters:
+    def total(symbols: str) -> int:
+        return int(counts[_among(symbols)].sum())
+
+    if total(string.digits) > total(_LETTERS):
         return "standard"
-    return "dna" if total("ACGTUN") >= 0.9 * letters or not total("EFILPQ") else "protein"
+    if not total(PROTEIN_ONLY):
+        return "dna"
+    dna, protein = map(np.sum, kinds_of_sequences(cells, np.arange(cells.shape[1], dtype=np.int32)))
+    if max(dna, protein) > len(cells) / 2 or (dna and protein and dna + protein > len(cells) / 2):
+        return "dna" if dna > protein else "protein"
+    return "dna" if total(_BASES) >= 0.9 * total(_LETTERS) else "protein"
+
+
+def kinds_of_sequences(cells: Bytes2, sites: Ints) -> tuple[Flags, Flags]:
+    """Which are plainly DNA at these sites, and which plainly protein. One with few letters is neither."""
+    sample = cells.take(sites[:: 1 + len(sites) // _COLUMNS_TO_JUDGE_BY], axis=1)
+    letters, bases, others = (
+        np.count_nonzero(_among(symbols)[sample], axis=1) for symbols in (_LETTERS, _BASES, PROTEIN_ONLY)
+    )
+    enough = letters >= 12
+    return enough & (bases >= 0.95 * letters), enough & (bases < 0.6 * letters) & (others > 0)
+
+
+@functools.cache
+def _among(symbols: str) -> Flags:
+    """For each byte, in either case."""
+    return np.isin(np.arange(256), list((symbols + symbols.lower()).encode()))

@@ -5,10 +5,14 @@ from __future__ import annotations
 import numpy as np
 
 from mcmcphy.data.characters import DataType
-from mcmcphy.formats.symbols import DATATYPES, TYPE_NAMES, count_cells, detect_datatype
+from mcmcphy.errors import InputError
+from mcmcphy.formats.names import listing
+from mcmcphy.formats.symbols import DATATYPES, TYPE_NAMES
 from mcmcphy.formats.text import FilePath, OptionSource, Place, excerpt
 from mcmcphy.setup.draft import LINKABLE, Draft, Part, StatedPrior, Subset, new_subset
-from mcmcphy.setup.model_names import DEFAULT_MODELS, NamedModel, split_models
+from mcmcphy.setup.model_names import DEFAULT_MODELS, MATRICES, NamedModel, split_models
+from mcmcphy.setup.odd_data import handle_odd_sequences
+from mcmcphy.setup.partition_models import DNA_EMPIRICAL, is_only_a_type
 from mcmcphy.setup.partitions import datatypes_of, own_parts, read_parts
 
 
@@ -25,11 +29,51 @@ def choose_models(draft: Draft, partitions: FilePath | None, model: str | None) 
     if not draft.from_block:
         for subset in draft.subsets:
             NamedModel(DEFAULT_MODELS[subset.datatype], place).apply(subset)
-    if model is not None:
-        _use_models(draft, [NamedModel(text, place) for text in split_models(model) or [""]], place)
-    for part, subset in zip(parts, draft.subsets, strict=False):
-        if part.model and part.model.lower() not in DATATYPES:
-            _apply(draft, NamedModel(part.model, part.place), subset, part.place)
+    given = [] if model is None else [NamedModel(text, place) for text in split_models(model) or [""]]
+    if given:
+        _use_models(draft, given, place)
+    _use_models_of_parts(draft, parts, {datatype for each in given for datatype in each.datatypes})
+    handle_odd_sequences(draft)
+
+
+def _use_models_of_parts(draft: Draft, parts: list[Part], overridden: set[DataType]) -> None:
+    """They were chosen together, so if one cannot be used, `-m` replaces all those of its data types."""
+    named = [
+        (part._replace(model="GTR+F+G4") if part.model == DNA_EMPIRICAL else part, subset)
+        for part, subset in zip(parts, draft.subsets, strict=False)
+        if (part.model and not is_only_a_type(part.model))
+        or (part.model == DNA_EMPIRICAL and "dna" not in overridden)
+    ]
+    faults = [(fault, subset) for part, subset in named if (fault := _fault(draft, part, subset))]
+    for fault, subset in faults:
+        if subset.datatype not in overridden:
+            fix = f"{fault.fix} To keep the partitions and replace their models, give -m, as in "
+            raise InputError(
+                fault.cause, f"{fix}-m {DEFAULT_MODELS[subset.datatype]}.", fault.path, fault.line
+            )
+    if faults:
+        fault = faults[0][0]
+        cause = f"{fault.cause}, so -m replaces the models that this file names"
+        draft.messages.warnings.append(str(InputError(cause, "", fault.path, fault.line)))
+        named = [(part, subset) for part, subset in named if subset.datatype not in overridden]
+    elif kept := [subset.name for _, subset in named if subset.datatype in overridden]:
+        draft.messages.notes.append(f"The partition file's models come before -m, for {listing(kept)}.")
+    for part, subset in named:
+        _apply(draft, NamedModel(part.model, part.place), subset, part.place)
+    if even := [subset.name for part, subset in named if part.model.lower().removesuffix("+f") in MATRICES]:
+        draft.messages.notes.append(
+            f"Every site of {listing(even)} has the same rate. For gamma rates, which RAxML takes from its "
+            "command line, add +G4 to the model in the partition file."
+        )
+
+
+def _fault(draft: Draft, part: Part, subset: Subset) -> InputError | None:
+    """Why the part's model cannot be used, found by trying it on a copy with no sites."""
+    try:
+        _apply(draft, NamedModel(part.model, part.place), subset.copy(part.name, part.sites[:0]), part.place)
+    except InputError as error:
+        return error
+    return None
 
 
 def _parts(draft: Draft, partitions: FilePath | None) -> list[Part]:
@@ -67,18 +111,26 @@ def _part_type(draft: Draft, part: Part, whole: DataType) -> DataType:
     word = part.model.lower()
     if not word:
         return whole
-    named = (DATATYPES[word],) if word in DATATYPES else NamedModel(part.model, part.place).datatypes
-    found = (
-        whole
-        if draft.alignment.declared
-        else detect_datatype(count_cells(draft.alignment.cells[:, part.sites]))
-    )
+    found = whole if draft.alignment.declared else draft.alignment.datatype_at(part.sites)
+    if is_only_a_type(word):
+        named: tuple[DataType, ...] = (DATATYPES.get(word, "dna"),)
+    else:
+        try:
+            named = NamedModel(part.model, part.place).datatypes
+        except InputError:  # it is refused later, unless -m replaces it
+            return found if _has_data(draft, part) else whole
+    if not (draft.alignment.declared or _has_data(draft, part)):
+        return whole if whole in named else named[0]
     if {found, *named} <= {"standard", "restriction"}:
         return named[0]
     if found in named or (whole in named and whole == "protein" and found == "dna"):
         return found if found in named else whole
     cause = _mismatch(part.model, named[0], part.name, found)
     raise part.place.error(cause, "Correct the model or the sites, or give --datatype.")
+
+
+def _has_data(draft: Draft, part: Part) -> bool:
+    return any(row[part.sites].tobytes().strip(b"-?X") for row in draft.alignment.cells)
 
 
 def _use_models(draft: Draft, models: list[NamedModel], place: Place) -> None:
@@ -110,7 +162,7 @@ def _mismatch(model: str, meant: DataType, name: str, found: DataType) -> str:
 def _apply(draft: Draft, model: NamedModel, subset: Subset, place: Place) -> None:
     if subset.datatype not in model.datatypes:
         cause = _mismatch(model.text, model.datatypes[0], subset.name, subset.datatype)
-        suggested = DEFAULT_MODELS[subset.datatype].replace("+EACH", "")
+        suggested = DEFAULT_MODELS[subset.datatype]
         raise place.error(cause, f"Use a model such as {suggested}, or correct the type with --datatype.")
     model.apply(subset)
     draft.ordered[subset.sites] |= np.bool_(model.ordered)

@@ -12,23 +12,25 @@ from mcmcphy.data.characters import DataType
 from mcmcphy.errors import InputError
 from mcmcphy.formats.limits import MAX_PARTITIONS
 from mcmcphy.formats.names import listing
-from mcmcphy.formats.nexus import Command, Token, commands, is_nexus, tokenize
+from mcmcphy.formats.nexus import Command, Token, commands, is_nexus
+from mcmcphy.formats.partition_files import line_entries, scheme_entries, split_charset
 from mcmcphy.formats.ranges import check_cover
-from mcmcphy.formats.symbols import DATATYPES, TYPE_NAMES
+from mcmcphy.formats.symbols import TYPE_NAMES
 from mcmcphy.formats.text import FilePath, Place, Source, excerpt, read_source
+from mcmcphy.jit.arrays import Ints
 from mcmcphy.setup.draft import Draft, Part
-from mcmcphy.setup.model_names import MATRICES, looks_like_model
+from mcmcphy.setup.partition_models import from_raxml, labels_are_models
 
 SET_BLOCKS = ("sets", "assumptions")
 
-_RAXML_LINE = re.compile(r"\s*+(?:((?:[^,{=]|\{[^{}]*+\})*+),)?([^=]*+)=([^#]*+)")
+_SCHEMES = ("charpartition", "partition")
+_IN_SETS = ("charset", *_SCHEMES)
 # Starred sets that other programs would apply, and MrBayes would not.
 _DEFAULT_SETS = {
     "exset": re.compile(r"\s*\*[^=]*=\s*\S"),
     "typeset": re.compile(r"\s*\*.*\bord", re.IGNORECASE | re.DOTALL),
     "options": re.compile(r".*\bdeftype\s*=\s*ord", re.IGNORECASE | re.DOTALL),
 }
-_ENTRY = re.compile(r"(?:[^,{]|\{[^{}]*+\}?)++")
 
 
 def definition(command: Command, single_name: bool = True) -> tuple[list[Token], list[Token]]:
@@ -53,7 +55,7 @@ def part_name(tokens: Sequence[Token]) -> str:
 
 
 def take_set_command(draft: Draft, command: Command) -> None:
-    if command.word in ("charset", "charpartition", *_DEFAULT_SETS):
+    if command.word in (*_IN_SETS, *_DEFAULT_SETS):
         draft.set_commands.append(command)
     if command.word in ("charset", "taxset"):
         universe = draft.sites if command.word == "charset" else draft.taxa
@@ -61,9 +63,20 @@ def take_set_command(draft: Draft, command: Command) -> None:
         try:
             head, members = definition(command)
             name = head[0].text.lower()
-            universe.sets[name] = universe.select(command.source, members)
+            is_charset = command.word == "charset"
+            universe.sets[name] = (
+                _sites_of(draft, command, members) if is_charset else universe.select(command.source, members)
+            )
         except InputError as error:
             universe.sets[name] = error
+
+
+def _sites_of(draft: Draft, command: Command, members: list[Token]) -> Ints:
+    charset, path = split_charset(command, members), draft.alignment.source.path
+    if charset.file and re.split(r"[\\/]", charset.file)[-1] != os.path.basename(path or ""):
+        cause = f"these are sites of {excerpt(charset.file)}, which is not the input"
+        raise command.error(cause, "Join the files into one alignment, and number its sites.")
+    return draft.sites.select(command.source, charset.sites)
 
 
 def own_parts(draft: Draft) -> list[Part]:
@@ -76,9 +89,9 @@ def own_parts(draft: Draft) -> list[Part]:
             )
     words = {command.word for command in draft.set_commands}
     try:
-        return _parts_of_sets(draft, draft.set_commands) if words & {"charset", "charpartition"} else []
+        return _parts_of_sets(draft, draft.set_commands) if words & {*_IN_SETS} else []
     except InputError as error:
-        if "charpartition" in words:
+        if words & {*_SCHEMES}:
             fix = f"{error.fix} To do without partitions, give --partitions none."
             raise InputError(error.cause, fix, error.path, error.line) from None
         draft.messages.warnings.append(f"The charsets are not used as partitions. {error}")
@@ -88,7 +101,7 @@ def own_parts(draft: Draft) -> list[Part]:
 def read_parts(draft: Draft, wanted: FilePath) -> list[Part]:
     """From a file, or from a partitioning that the input defines under this name."""
     name = os.fspath(wanted).lower()
-    own = {_name_of(command): command for command in draft.set_commands if command.word == "charpartition"}
+    own = {_name_of(command): command for command in draft.set_commands if command.word in _SCHEMES}
     if name in draft.partitionings:
         return draft.partitionings[name]
     if name in own:
@@ -98,18 +111,32 @@ def read_parts(draft: Draft, wanted: FilePath) -> list[Part]:
             "there is no such file", f"Give a file, or one of the input's own: {listing(names)}.", wanted
         )
     source = read_source(wanted)
-    if not is_nexus(source.text) and not re.match(r"\s*charset\s", source.text, re.IGNORECASE):
+    if not is_nexus(source.text) and not re.search(r"(?im)^\s*charset\s", source.text):
         return _checked(draft, _raxml_parts(draft, source), Place(source))
-    given = [command for command in commands(source, "sets") if command.block in (*SET_BLOCKS, "mrbayes")]
     before = len(draft.set_commands)
-    for command in given:
+    for command in _set_commands(draft, source):
         take_set_command(draft, command)
-    if any(command.word == "partition" for command in given):
-        fix = 'Give it as the input, with "execute DATA;" as its first command.'
-        raise InputError("this is a MrBayes block, not only a list of partitions", fix, wanted)
     if len(draft.set_commands) == before:
         raise InputError("there is no charset or charpartition in this file", "Give a SETS block.", wanted)
     return _parts_of_sets(draft, draft.set_commands[before:])
+
+
+def _set_commands(draft: Draft, source: Source) -> list[Command]:
+    """PartitionFinder's best_scheme.txt has prose, SETS blocks, and the same again as a MrBayes block."""
+    every = list(commands(source, "" if is_nexus(source.text) else "sets"))
+    sets = [each for each in every if each.block in SET_BLOCKS or (not each.block and each.word in _IN_SETS)]
+    block = [each for each in every if each.block == "mrbayes"]
+    if block and any(each.word in _SCHEMES for each in sets):
+        draft.messages.notes.append("The partition file's SETS block is used, and not its MrBayes block.")
+        return sets
+    if any(each.word in ("lset", "prset", "link", "unlink", "exclude") for each in sets + block):
+        fix = 'Give it as the input, with "execute DATA;" as its first command.'
+        raise InputError("this is a MrBayes block, not only a list of partitions", fix, source.path)
+    chosen = {each.tokens()[-1].text.lower() for each in block if each.word == "set" and each.tokens()}
+    unchosen = [each for each in block if each.word == "partition" and _name_of(each) not in chosen]
+    if len(unchosen) < sum(each.word == "partition" for each in block):
+        block = [each for each in block if each not in unchosen]
+    return sets + block
 
 
 def _name_of(command: Command) -> str:
@@ -117,70 +144,52 @@ def _name_of(command: Command) -> str:
 
 
 def _parts_of_sets(draft: Draft, given: list[Command]) -> list[Part]:
-    schemes = [command for command in given if command.word == "charpartition"]
+    schemes = [command for command in given if command.word in _SCHEMES]
     if schemes:
         chosen = next((command for command in schemes if command.body().lstrip()[:1] == "*"), schemes[-1])
-        if len(schemes) > 1:
-            cause = f"of {len(schemes)} charpartitions, {excerpt(_name_of(chosen))} is used"
+        if len(names := set(map(_name_of, schemes))) > 1:
+            cause = f"of {len(names)} charpartitions, {excerpt(_name_of(chosen))} is used"
             draft.messages.warnings.append(str(chosen.error(cause, "Choose another with --partitions NAME.")))
         return _checked(draft, _charpartition(draft, chosen), Place(chosen.source, chosen.start))
     parts = []
     for command in given:
         if command.word == "charset":
             head, members = definition(command)
-            parts.append(
-                Part(
-                    head[0].text,
-                    draft.sites.select(command.source, members),
-                    Place(command.source, command.start),
-                )
-            )
+            place, datatype = Place(command.source, command.start), split_charset(command, members).datatype
+            parts.append(Part(head[0].text, _sites_of(draft, command, members), place, datatype))
     return _checked(draft, parts, Place(given[-1].source, given[-1].start))
 
 
 def _charpartition(draft: Draft, command: Command) -> list[Part]:
-    """Entries are `NAME: sites`, or as IQ-TREE writes them, `MODEL: charset`."""
-    _, tokens = definition(command)
-    entries: list[tuple[str, list[Token]]] = []
-    for entry in _ENTRY.finditer(command.body(), tokens[0].offset - command.start if tokens else command.end):
-        label, colon, members = entry[0].rpartition(":")
-        listed = tokenize(re.sub(r"\{[^{}]*\}\s*$", "", members), command.start + entry.end() - len(members))
-        named = len(listed) == 1 and listed[0].text.lower() in draft.sites.sets
-        if colon or not entries or (named and not entries[-1][0]):
-            entries.append((label.strip().strip("'"), listed))
-        else:
-            entries[-1][1].extend(listed)
+    charsets, types = draft.sites.sets, _charset_types(draft)
+    entries = scheme_entries(command, definition(command)[1], charsets)
+    as_models = labels_are_models(entries, charsets, draft.messages.warnings)
     parts = []
-    for label, listed in entries:
-        place = Place(command.source, listed[0].offset if listed else command.start)
-        by_charset = all(token.text.lower() in draft.sites.sets for token in listed)
-        model = (
-            label if by_charset and looks_like_model(label) and label.lower() not in draft.sites.sets else ""
-        )
+    for label, listed, place, _ in entries:
+        sites = draft.sites.select(command.source, listed)
+        model = label if as_models and label.lower() not in charsets else ""
         name = label if label and not model else part_name(listed)
-        parts.append(Part(name, draft.sites.select(command.source, listed), place, model))
+        parts.append(
+            Part(name, sites, place, model or types.get(listed[0].text.lower() if listed else "", ""))
+        )
     return parts
+
+
+def _charset_types(draft: Draft) -> dict[str, str]:
+    """A charset with a fault has been refused already, if it is used."""
+    return {
+        name: split_charset(command, definition(command)[1]).datatype
+        for command in draft.set_commands
+        if command.word == "charset"
+        and isinstance(draft.sites.sets.get(name := _name_of(command)), np.ndarray)
+    }
 
 
 def _raxml_parts(draft: Draft, source: Source) -> list[Part]:
-    parts = []
-    for line in re.finditer(r"^[ \t]*+[^#\s].*+", source.text, re.MULTILINE):
-        entry, place = _RAXML_LINE.match(source.text, *line.span()), Place(source, line.start())
-        if not entry or not entry[3].strip():
-            raise place.error(f"{excerpt(line[0])} is not a partition", r"Write it as: DNA, gene1 = 1-500\3")
-        sites = draft.sites.select(source, tokenize(entry[3].rstrip("; \t"), entry.start(3)))
-        parts.append(Part(entry[2].strip(), sites, place, _raxml_model((entry[1] or "").strip())))
-    return parts
-
-
-def _raxml_model(word: str) -> str:
-    """RAxML glues F (empirical frequencies) or X (estimated) to the name."""
-    stem, last = word[:-1].lower(), word[-1:].upper()
-    if last == "X" and stem in DATATYPES:
-        return stem
-    if word.upper() in ("AUTO", "AUTOF"):
-        return "MIXED" + "+F" * (last == "F")
-    return stem + {"F": "+F", "X": "+FO"}[last] if stem in MATRICES and last in "FX" else word
+    return [
+        Part(entry.name, draft.sites.select(source, entry.sites), entry.place, from_raxml(entry.label))
+        for entry in line_entries(source)
+    ]
 
 
 def _checked(draft: Draft, parts: list[Part], place: Place) -> list[Part]:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import hashlib
+import re
 from collections.abc import Sequence
 
 import numpy as np
@@ -12,8 +13,9 @@ from mcmcphy.errors import InputError
 from mcmcphy.formats.names import listing
 from mcmcphy.formats.text import excerpt
 from mcmcphy.jit.arrays import Ints
-from mcmcphy.model.spec import Analysis
+from mcmcphy.model.spec import Analysis, Partition
 from mcmcphy.setup.draft import Draft, StatedPrior, Subset
+from mcmcphy.setup.odd_data import warn_about_empty_partitions, warn_about_stops
 
 _FEWEST_TAXA = 4
 # Settings that MrBayes heeds only under one kind of tree prior.
@@ -126,6 +128,8 @@ def warn_about_sequences(draft: Draft, analysis: Analysis) -> None:
         shown = "; ".join(listing(names, 3) for names in groups[:3])
         more = f"; and {len(groups) - 3:,} more groups" * (len(groups) > 3)
         draft.messages.warnings.append(f"Identical sequences, all kept: {shown}{more}.")
+    warn_about_empty_partitions(draft, analysis)
+    warn_about_stops(draft, analysis)
 
 
 def _missing_code(characters: Characters) -> int:
@@ -143,5 +147,12 @@ def warn_about_coding(draft: Draft, analysis: Analysis) -> None:
             if not common.any():
                 draft.messages.warnings.append(
                     f"Every character of {excerpt(partition.name)} varies. If constant ones were left out on "
-                    "purpose, use +ASC or coding=variable, or the branches will be too long."
+                    f"purpose, the branches will be too long: use {_corrected(draft, partition)}."
                 )
+
+
+def _corrected(draft: Draft, partition: Partition) -> str:
+    """A bare MK+ASC would also give every character as many states as the one that has the most."""
+    stem = re.split(r"[+{]", partition.model)[0]
+    model = f"the model {stem}{'+EACH' * (partition.characters.datatype == 'standard')}+ASC+G4"
+    return f'"lset coding=variable;" in the block, or {model}' if draft.from_block else model
