@@ -16,6 +16,9 @@ class BeaglePlugin:
         on_gpu = any(resource.is_gpu for resource in found.values())
         return Availability(True, variants=tuple(found), last_resort=not on_gpu)
 
+    def capabilities(self) -> frozenset[str]:
+        return frozenset()
+
     def memory(self, shape: Shape) -> int:
         from mcmcphy_backends.beagle.instance import memory
 

@@ -50,6 +50,65 @@ static inline int64_t mcp_check_model(const mcp_model_t *model, int64_t states, 
     return fits ? 0 : MCP_ERR_SHORT_ARRAY;
 }
 
+static inline bool mcp_holds(const mcp_floats2_t *table, int64_t rows, int64_t columns)
+{
+    return table->rows >= rows && table->columns >= columns;
+}
+
+static inline double *mcp_row(const mcp_floats2_t *table, int64_t row)
+{
+    return table->data + row * table->columns;
+}
+
+static inline double *mcp_cell(const mcp_floats3_t *table, int64_t plane, int64_t row)
+{
+    return table->data + (plane * table->rows + row) * table->columns;
+}
+
+static inline int64_t mcp_check_models(const mcp_models_t *models, int64_t states, int64_t categories)
+{
+    bool fits = mcp_holds(&models->eigenvalues, categories, states) &&
+                mcp_holds(&models->frequencies, categories, states) &&
+                mcp_holds(&models->vectors, categories, states * states) &&
+                mcp_holds(&models->inverse, categories, states * states) && models->rates.size >= categories;
+    return fits ? 0 : MCP_ERR_SHORT_ARRAY;
+}
+
+/* Sets `rows` to the length of an array that every number fits in. */
+static inline int64_t mcp_check_numbers(const int32_t *numbers, int64_t patterns, int64_t *rows)
+{
+    int64_t largest = -1;
+    for (int64_t i = 0; i < patterns; i++) {
+        if (numbers[i] < 0) {
+            return MCP_ERR_BAD_SHAPE;
+        }
+        largest = numbers[i] > largest ? numbers[i] : largest;
+    }
+    *rows = largest + 1;
+    return 0;
+}
+
+static inline int64_t mcp_check_patterns(
+    const mcp_counts_t *counts, const mcp_patterns_t *request, int64_t rows, int64_t categories)
+{
+    if (!mcp_readable(counts, request->edge_left) || !mcp_readable(counts, request->edge_right)) {
+        return MCP_ERR_BAD_PARTIAL;
+    }
+    bool terms_fit = !request->by_category || mcp_holds(&request->terms, rows, categories + 1);
+    return request->logs.size >= rows && terms_fit ? 0 : MCP_ERR_SHORT_ARRAY;
+}
+
+static inline int64_t mcp_check_partial(const mcp_counts_t *counts, const mcp_partial_t *request,
+    int64_t rows, int64_t categories, int64_t states)
+{
+    if (!mcp_writable(counts, request->partial)) {
+        return MCP_ERR_BAD_PARTIAL;
+    }
+    const mcp_floats3_t *values = &request->values;
+    bool values_fit = values->planes >= rows && values->rows >= categories && values->columns >= states;
+    return values_fit && mcp_holds(&request->log_scales, rows, categories) ? 0 : MCP_ERR_SHORT_ARRAY;
+}
+
 static inline int64_t mcp_check_input(
     const mcp_counts_t *counts, int64_t destination, int64_t source, int64_t matrix)
 {

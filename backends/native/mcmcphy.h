@@ -65,6 +65,16 @@ typedef struct {
 } mcp_floats_t;
 
 typedef struct {
+    double *data;
+    int64_t rows, columns;
+} mcp_floats2_t;
+
+typedef struct {
+    double *data;
+    int64_t planes, rows, columns;
+} mcp_floats3_t;
+
+typedef struct {
     int32_t destination, left, left_matrix, right, right_matrix;
 } mcp_operation_t;
 
@@ -101,6 +111,34 @@ typedef struct {
     mcp_floats_t weights;
 } mcp_sum_t;
 
+typedef struct {
+    int64_t block;
+    mcp_floats_t weights;
+} mcp_weights_t;
+
+typedef struct {
+    int64_t block;
+    double invariant;
+    mcp_floats2_t eigenvalues, vectors, inverse, frequencies;
+    mcp_floats_t rates;
+} mcp_models_t;
+
+typedef struct {
+    int64_t block;
+    int64_t edge_left, edge_right;
+    double edge_length;
+    int64_t by_category;
+    mcp_floats_t logs;
+    mcp_floats2_t terms;
+} mcp_patterns_t;
+
+typedef struct {
+    int64_t block;
+    int64_t partial;
+    mcp_floats3_t values;
+    mcp_floats2_t log_scales;
+} mcp_partial_t;
+
 /* The vector paths or devices that work here, best first; NULL past the last. */
 const char *mcp_variant_name(int64_t variant);
 
@@ -113,7 +151,17 @@ void mcp_destroy(mcp_instance_t *self);
 
 int64_t mcp_set_model(mcp_instance_t *self, const mcp_model_t *model);
 int64_t mcp_evaluate(mcp_instance_t *self, const mcp_batch_t *batch);
+
+/* These are optional. A library declares a capability by defining its function. */
 int64_t mcp_weighted_sum(mcp_instance_t *self, const mcp_sum_t *sum);
+int64_t mcp_set_category_weights(mcp_instance_t *self, const mcp_weights_t *weights);
+int64_t mcp_set_category_models(mcp_instance_t *self, const mcp_models_t *models);
+int64_t mcp_pattern_likelihoods(mcp_instance_t *self, const mcp_patterns_t *request);
+int64_t mcp_read_partial(mcp_instance_t *self, const mcp_partial_t *request);
+
+/* The last two count only with this one, because mcp_create is given the patterns in another order than the
+ * caller's. It is called once for each block, before any request: pattern i is the caller's numbers[i]. */
+int64_t mcp_number_patterns(mcp_instance_t *self, int64_t block, const int32_t *numbers);
 
 const char *mcp_explain(int64_t status);
 /* cffi: end */

@@ -3,19 +3,35 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from typing import NamedTuple
 from weakref import WeakKeyDictionary
 
 import numpy as np
 
 from mcmcphy.data.blocks import Block
-from mcmcphy.jit.arrays import Flags2, Longs
+from mcmcphy.jit.arrays import Flags2, Ints, Longs
+
+
+class _Arrangement(NamedTuple):
+    block: Block
+    numbers: Ints
+
 
 # Every chain has an instance, and they all share their blocks.
-_arranged: WeakKeyDictionary[Block, Block] = WeakKeyDictionary()
+_arranged: WeakKeyDictionary[Block, _Arrangement] = WeakKeyDictionary()
 
 
 def arranged(block: Block) -> Block:
     """The same likelihood function. A result is a sum over patterns, so their order is free."""
+    return _arrangement(block).block
+
+
+def pattern_numbers(block: Block) -> Ints:
+    """For each pattern of `arranged(block)`, its place in the block."""
+    return _arrangement(block).numbers
+
+
+def _arrangement(block: Block) -> _Arrangement:
     if block not in _arranged:
         _arranged[block] = _sort_patterns(_renumber_sets(block))
     return _arranged[block]
@@ -46,17 +62,14 @@ def _renumber_sets(block: Block) -> Block:
     return replace(block, codes=new_codes[block.codes], state_sets=np.array(list(numbers), np.uint64))
 
 
-def _sort_patterns(block: Block) -> Block:
+def _sort_patterns(block: Block) -> _Arrangement:
     """Patterns that occur once share a logarithm, and patterns with the same gaps are skipped together."""
     gaps = (block.state_sets == np.uint64(_every_state(block)))[block.codes]
     order = _order_by_gaps(gaps)
     order = order[block.weights[order] != 0]
     order = order[np.argsort(block.weights[order] != 1, kind="stable")]
-    return replace(
-        block,
-        codes=np.ascontiguousarray(block.codes[:, order]),
-        weights=np.ascontiguousarray(block.weights[order], np.float64),
-    )
+    codes, weights = np.ascontiguousarray(block.codes[:, order]), block.weights[order].astype(np.float64)
+    return _Arrangement(replace(block, codes=codes, weights=weights), order.astype(np.int32))
 
 
 def _order_by_gaps(gaps: Flags2) -> Longs:

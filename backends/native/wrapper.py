@@ -13,10 +13,12 @@ from typing import Any
 import cffi
 
 from mcmcphy.data.blocks import Block
+from mcmcphy.likelihood.capabilities import CAPABILITIES, PATTERN_LIKELIHOODS, READ_PARTIAL
 from mcmcphy.likelihood.interface import Availability, Functions, Shape
-from mcmcphy_backends.native.patterns import arranged, outlined
+from mcmcphy_backends.native.patterns import arranged, outlined, pattern_numbers
 
 FOLDER = Path(__file__).resolve().parent
+_BY_PATTERN = frozenset({PATTERN_LIKELIHOODS, READ_PARTIAL})
 
 
 @cache
@@ -58,6 +60,19 @@ class LibraryPlugin:
             return Availability(False, f"{self.path.name} does not load: {error}")
         return Availability(bool(variants), "" if variants else self.why_no_variants(), variants)
 
+    def capabilities(self) -> frozenset[str]:
+        return frozenset(self._optional_functions)
+
+    @cached_property
+    def _optional_functions(self) -> dict[str, Any]:
+        """Those that the library defines, by capability."""
+        numbered = hasattr(self.library, "mcp_number_patterns")
+        return {
+            name: getattr(self.library, f"mcp_{capability.function}")
+            for name, capability in CAPABILITIES.items()
+            if hasattr(self.library, f"mcp_{capability.function}") and (numbered or name not in _BY_PATTERN)
+        }
+
     def why_no_variants(self) -> str:
         return "nothing here can run it"
 
@@ -81,11 +96,15 @@ class LibraryPlugin:
         self._call_with_shape(library.mcp_create, shape, arranged, created)
         # The closure keeps the library loaded for as long as the instance lives.
         handle = ffi.gc(created[0], lambda instance: library.mcp_destroy(instance))
+        optional = self._optional_functions
+        for index, block in enumerate(shape.blocks if _BY_PATTERN.intersection(optional) else ()):
+            numbers = ffi.from_buffer("int32_t[]", pattern_numbers(block))
+            self._check(library.mcp_number_patterns(handle, index, numbers))
         functions = Functions(
             instance=_address(handle),
             set_model=_address(library.mcp_set_model),
             evaluate=_address(library.mcp_evaluate),
-            weighted_sum=_address(getattr(library, "mcp_weighted_sum", ffi.NULL)),
+            **{CAPABILITIES[name].function: _address(function) for name, function in optional.items()},
         )
         return LibraryInstance(functions, self.variants()[self.choose_variant(shape)], library, handle)
 
@@ -109,7 +128,10 @@ class LibraryPlugin:
         request.single_precision = shape.precision == "single"
         request.threads, request.node_rank = shape.threads, shape.node_rank
         request.variant = self.choose_variant(shape)
-        if status := function(request, result):
+        self._check(function(request, result))
+
+    def _check(self, status: int) -> None:
+        if status:
             error = MemoryError if status == self.library.MCP_ERR_NO_MEMORY else RuntimeError
             raise error(text_at(self.library.mcp_explain(status)))
 

@@ -73,7 +73,7 @@ def _join_categories(view: View, left: Side, right: Side, group: int, orders: in
 
 
 @inlined
-def _site_likelihoods(view: View, left: Side, right: Side, group: int, derivatives: bool) -> Sums:
+def site_likelihoods(view: View, left: Side, right: Side, group: int, derivatives: bool) -> Sums:
     top = _join_categories(view, left, right, group, EDGE_MATRICES if derivatives else 1)
     value = first = second = zeros(view.weights)
     if view.block.invariant > 0:
@@ -132,7 +132,7 @@ def add_groups(view: View, batch: Batch, sums: Sums, first_group: int, end_group
         left, right = right, left
     derivatives = batch.derivatives
     for group in range(first_group, end_group):
-        sites = _site_likelihoods(view, left, right, group, derivatives)
+        sites = site_likelihoods(view, left, right, group, derivatives)
         weights = widen(load(view.weights, group * view.lanes))
         if view.block.pooled:
             sums = _add_pooled(sums, sites, weights)

@@ -12,10 +12,11 @@ from mcmcphy.jit.arrays import Bytes, Bytes2, Floats2
 from mcmcphy.jit.compile import address_of
 from mcmcphy.jit.lanes import VECTOR_BYTES
 from mcmcphy.likelihood.constant import constant_sets
+from mcmcphy.likelihood.deferred import Deferred
 from mcmcphy.likelihood.interface import Functions, Shape
 from mcmcphy_backends.numba import kernels
 from mcmcphy_backends.numba.layout import DOUBLES, EDGE_MATRICES, ROWS, BlockState
-from mcmcphy_backends.numba.matrices import set_block_model
+from mcmcphy_backends.numba.models import set_block_model, set_block_models, set_block_weights
 
 _TILE_BYTES = 8192  # of one partial, so that an operation's three stay in the first-level cache
 _OVERRUN = 4 * VECTOR_BYTES  # a table look-up may read this far beyond a row
@@ -122,10 +123,13 @@ def _new_block(index: int, block: Block, shape: Shape) -> BlockState:
         constant_chances=np.zeros(len(distinct_sets)),
         constant_terms=_aligned(patterns * real.itemsize),
         speeds=np.zeros(speeds),
-        vectors=np.zeros((width, width)),
-        inverse=np.zeros((width, columns)),
+        category_weights=np.zeros(block.categories),
+        frequencies=np.zeros((block.categories, width)),
+        mean_frequencies=np.zeros(width),
+        vectors=np.zeros((block.categories, width, width)),
+        inverse=np.zeros((block.categories, width, columns)),
         identity=identity,
-        root_weights=np.zeros(width),
+        root_weights=np.zeros((block.categories, width)),
         factors=np.zeros(speeds),
         scaled_inverse=np.zeros(width * DOUBLES),
     )
@@ -141,14 +145,23 @@ class NumbaInstance:
             states=[state.address for state in self._states],
             evaluators=[address_of(kernels.evaluator(state.width, single)) for state in self._states],
             model_setter=address_of(set_block_model),
+            weight_setter=address_of(set_block_weights),
             adder=address_of(kernels.add_singles if single else kernels.add_doubles),
+        )
+        self._deferred = Deferred(
+            self._states,
+            set_category_models=set_block_models,
+            pattern_likelihoods=kernels.list_singles if single else kernels.list_doubles,
+            read_partial=kernels.read_singles if single else kernels.read_doubles,
         )
         self.functions = Functions(
             instance=self._blocks.address,
             set_model=address_of(kernels.set_model),
             evaluate=address_of(kernels.evaluate),
             weighted_sum=address_of(kernels.weighted_sum),
+            set_category_weights=address_of(kernels.set_category_weights),
+            **self._deferred.addresses,
         )
 
     def explain(self, status: int) -> str:
-        return f"status {status}"
+        return self._deferred.explain(status) or f"status {status}"

@@ -10,11 +10,20 @@ from mcmcphy.jit.arrays import Longs
 from mcmcphy.jit.compile import compiled, inlined
 from mcmcphy.jit.pointers import call_status
 from mcmcphy.jit.struct import Struct
-from mcmcphy.likelihood.interface import NO_EDGE, Batch, BlockModel, WeightedSum
+from mcmcphy.likelihood.interface import (
+    NO_EDGE,
+    Batch,
+    BlockModel,
+    CategoryWeights,
+    PartialValues,
+    PatternLikelihoods,
+    WeightedSum,
+)
 from mcmcphy_backends.numba.edges import add_groups, no_sums, write_results
 from mcmcphy_backends.numba.layout import DOUBLES, EDGE_MATRICES, ROWS, BlockState, View, view_of
 from mcmcphy_backends.numba.matrices import set_matrix
 from mcmcphy_backends.numba.partials import add_up, combine
+from mcmcphy_backends.numba.readout import write_partial, write_patterns
 
 SINGLES = 2 * DOUBLES
 PROTEIN = 20
@@ -27,6 +36,7 @@ class Blocks(Struct):
     states: Longs
     evaluators: Longs
     model_setter: int
+    weight_setter: int
     adder: int
 
 
@@ -94,6 +104,35 @@ def add_singles(block: BlockState, request: WeightedSum) -> int:
 def add_doubles(block: BlockState, request: WeightedSum) -> int:
     add_up(view_of(block, np.float64, DOUBLES, ANY, ANY), request)
     return 0
+
+
+@compiled(by_address=True)
+def list_singles(block: BlockState, request: PatternLikelihoods) -> int:
+    write_patterns(view_of(block, np.float32, SINGLES, ANY, ANY), request)
+    return 0
+
+
+@compiled(by_address=True)
+def list_doubles(block: BlockState, request: PatternLikelihoods) -> int:
+    write_patterns(view_of(block, np.float64, DOUBLES, ANY, ANY), request)
+    return 0
+
+
+@compiled(by_address=True)
+def read_singles(block: BlockState, request: PartialValues) -> int:
+    write_partial(view_of(block, np.float32, SINGLES, ANY, ANY), request)
+    return 0
+
+
+@compiled(by_address=True)
+def read_doubles(block: BlockState, request: PartialValues) -> int:
+    write_partial(view_of(block, np.float64, DOUBLES, ANY, ANY), request)
+    return 0
+
+
+@compiled(by_address=True)
+def set_category_weights(blocks: Blocks, request: CategoryWeights) -> int:
+    return call_status(blocks.weight_setter, blocks.states[request.block], request)
 
 
 @compiled(by_address=True)

@@ -16,7 +16,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mcmcphy.jit.arrays import Bytes, Bytes2, Floats, Floats2, Ints, Words
+from mcmcphy.jit.arrays import Bytes, Bytes2, Floats, Floats2, Floats3, Ints, Words
 from mcmcphy.jit.compile import inlined
 from mcmcphy.jit.lanes import Pointer, advance, pointer_to
 from mcmcphy.jit.struct import Struct
@@ -46,17 +46,22 @@ class BlockState(Struct):
     matrices: Bytes
     indicators: Bytes  # [width][columns]: 1 if the column allows the state
     site_terms: Bytes  # scratch: [category][order of derivative, then scale] vectors
-    # The model.
+    # The model. Unless it is `mixed`, the first category's vectors, inverse and frequencies serve them all.
+    mixed: bool
+    weighted: bool  # whether `category_weights` were set
+    category_weights: Floats
+    frequencies: Floats2
+    mean_frequencies: Floats
     invariant: float
     constant_sets: Words  # the distinct sets of states that every tip of a pattern allows
     constant_codes: Ints
     constant_chances: Floats  # by set
     constant_terms: Bytes  # by pattern: the likelihood's invariant term
     speeds: Floats  # [category][width]: eigenvalue times rate
-    vectors: Floats2
-    inverse: Floats2  # [width][columns]
+    vectors: Floats3
+    inverse: Floats3  # [category][width][columns]
     identity: Floats2  # `indicators`, in doubles
-    root_weights: Floats  # frequency times the chance of one category
+    root_weights: Floats2  # [category][width]: frequency times the chance of the category
     # Scratch for making a matrix.
     factors: Floats
     scaled_inverse: Floats

@@ -8,7 +8,8 @@ from typing import Any, get_args
 
 from mcmcphy.data.blocks import Block
 from mcmcphy.errors import InputError
-from mcmcphy.likelihood.conformance import CHECKS, failure, quick_failure
+from mcmcphy.likelihood.capabilities import capabilities_of
+from mcmcphy.likelihood.conformance import checks_for, failure, quick_failure
 from mcmcphy.likelihood.conformance.rig import Subject
 from mcmcphy.likelihood.interface import Precision
 from mcmcphy.likelihood.plugins import Listing, build_plugin, inspect_plugin, plugin_names
@@ -79,8 +80,9 @@ def _label(subject: Subject) -> dict[str, Any]:
 
 
 def _test(subject: Subject) -> dict[str, Any]:
-    failures = {check: why for check in CHECKS if (why := failure(check, subject))}
-    return {"passed": len(CHECKS) - len(failures), "failures": failures}
+    checks = checks_for(capabilities_of(subject.plugin))
+    failures = {check: why for check in checks if (why := failure(check, subject))}
+    return {"passed": len(checks) - len(failures), "failures": failures}
 
 
 def _time(subject: Subject, blocks: Sequence[Block], threads: int) -> dict[str, Any]:

@@ -12,7 +12,12 @@ import numpy as np
 
 from mcmcphy.jit.struct import Struct
 from mcmcphy.likelihood.calls import Function
+from mcmcphy.likelihood.capabilities import CAPABILITIES
 from mcmcphy.likelihood.interface import Batch, BlockModel, Functions
+
+_REQUESTS = {"set_model": BlockModel, "evaluate": Batch} | {
+    capability.function: capability.request for capability in CAPABILITIES.values()
+}
 
 
 def _array_at(address: int, shape: list[int], dtype: str) -> np.ndarray:
@@ -32,11 +37,21 @@ def _read(request: type[Struct], address: int) -> SimpleNamespace:
 
 
 class PythonInstance:
-    """An instance over two Python functions. A request's arrays are the caller's: copy what must be kept."""
+    """An instance over Python functions. A request's arrays are the caller's: copy what must be kept.
+
+    The optional functions are given by keyword, under their names in `Functions`.
+    """
 
     variant = ""
 
-    def __init__(self, set_model: Callable[[Any], None], evaluate: Callable[[Any], None]) -> None:
+    def __init__(
+        self,
+        set_model: Callable[[Any], None],
+        evaluate: Callable[[Any], None],
+        **optional: Callable[[Any], None],
+    ) -> None:
+        if unknown := optional.keys() - _REQUESTS.keys():
+            raise TypeError(f"a backend has no function called {min(unknown)!r}")
         errors: list[str] = []  # not reached through self, so that no cycle delays freeing the instance
 
         def wrap(function: Callable[[Any], None], request: type[Struct]) -> Any:
@@ -50,9 +65,12 @@ class PythonInstance:
 
             return Function(call)
 
-        self._errors, self._callbacks = errors, (wrap(set_model, BlockModel), wrap(evaluate, Batch))
-        setter, evaluator = (ctypes.cast(callback, ctypes.c_void_p).value for callback in self._callbacks)
-        self.functions = Functions(set_model=setter, evaluate=evaluator)
+        given = {"set_model": set_model, "evaluate": evaluate, **optional}
+        self._errors = errors
+        self._callbacks = {name: wrap(function, _REQUESTS[name]) for name, function in given.items()}
+        self.functions = Functions(
+            **{name: ctypes.cast(each, ctypes.c_void_p).value for name, each in self._callbacks.items()}
+        )
 
     def explain(self, status: int) -> str:
         return self._errors[status - 1]

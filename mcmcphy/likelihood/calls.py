@@ -8,8 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mcmcphy.data.blocks import Block
 from mcmcphy.errors import McmcphyError
-from mcmcphy.jit.arrays import Floats2
+from mcmcphy.jit.arrays import Floats, Floats2, Floats3
 from mcmcphy.jit.struct import Struct
 from mcmcphy.likelihood.interface import (
     NO_EDGE,
@@ -17,7 +18,11 @@ from mcmcphy.likelihood.interface import (
     RESULT_WIDTH,
     Batch,
     BlockModel,
+    CategoryModels,
+    CategoryWeights,
     Instance,
+    PartialValues,
+    PatternLikelihoods,
     WeightedSum,
 )
 
@@ -63,7 +68,10 @@ def check(instance: Instance, status: int) -> None:
         raise McmcphyError(f"the likelihood backend failed: {instance.explain(status)}")
 
 
-def _call(instance: Instance, address: int, request: Struct) -> None:
+def call(instance: Instance, function: str, request: Struct) -> None:
+    """`function` is a field of `Functions`."""
+    if not (address := getattr(instance.functions, function)):
+        raise McmcphyError(f"this backend has no function {function}")
     check(instance, Function(address)(instance.functions.instance, request.address))
 
 
@@ -86,18 +94,20 @@ def make_batch(work: Work) -> Batch:
     )
 
 
-def set_model(instance: Instance, model: BlockModel) -> None:
-    _call(instance, instance.functions.set_model, model)
+def set_model(instance: Instance, model: BlockModel | CategoryModels) -> None:
+    call(instance, "set_model" if isinstance(model, BlockModel) else "set_category_models", model)
+
+
+def set_category_weights(instance: Instance, block: int, weights: Floats) -> None:
+    call(instance, "set_category_weights", CategoryWeights(block=block, weights=weights))
 
 
 def evaluate(instance: Instance, batch: Batch) -> Floats2:
-    _call(instance, instance.functions.evaluate, batch)
+    call(instance, "evaluate", batch)
     return batch.results
 
 
 def weighted_sum(instance: Instance, destination: int, terms: Sequence[Term]) -> None:
-    if not instance.functions.weighted_sum:
-        raise McmcphyError("this backend cannot form weighted sums of partials")
     request = WeightedSum(
         destination=destination,
         count=len(terms),
@@ -105,4 +115,27 @@ def weighted_sum(instance: Instance, destination: int, terms: Sequence[Term]) ->
         matrices=[term.matrix for term in terms],
         weights=[term.weight for term in terms],
     )
-    _call(instance, instance.functions.weighted_sum, request)
+    call(instance, "weighted_sum", request)
+
+
+def pattern_likelihoods(instance: Instance, index: int, block: Block, edge: Edge) -> tuple[Floats, Floats2]:
+    """The `logs` and `terms` of block number `index`. Patterns that were skipped have NaN."""
+    request = PatternLikelihoods(
+        block=index,
+        edge_left=edge.left,
+        edge_right=edge.right,
+        edge_length=edge.length,
+        by_category=True,
+        logs=np.full(len(block.weights), np.nan),
+        terms=np.full((len(block.weights), block.categories + 1), np.nan),
+    )
+    call(instance, "pattern_likelihoods", request)
+    return request.logs, request.terms
+
+
+def read_partial(instance: Instance, index: int, block: Block, partial: int) -> tuple[Floats3, Floats2]:
+    """The `values` and `log_scales` of block number `index`. Patterns that were skipped have NaN."""
+    values = np.full((len(block.weights), block.categories, block.states), np.nan)
+    request = PartialValues(block=index, partial=partial, values=values, log_scales=values[..., 0].copy())
+    call(instance, "read_partial", request)
+    return request.values, request.log_scales

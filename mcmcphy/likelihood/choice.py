@@ -20,6 +20,7 @@ from typing import NamedTuple
 from mcmcphy.data.blocks import Block
 from mcmcphy.errors import InputError, McmcphyError
 from mcmcphy.jit.cache import cache_folder
+from mcmcphy.likelihood.capabilities import capabilities_of, in_words, require_capabilities
 from mcmcphy.likelihood.interface import Precision
 from mcmcphy.likelihood.plugins import Listing, find_plugin, list_plugins
 from mcmcphy.version import VERSION
@@ -34,12 +35,25 @@ class BackendChoice(NamedTuple):
 
 
 def choose_backend(
-    blocks: Sequence[Block], precision: Precision, backend: str = "auto", threads: int = 1
+    blocks: Sequence[Block],
+    precision: Precision,
+    backend: str = "auto",
+    threads: int = 1,
+    needs: frozenset[str] = frozenset(),
 ) -> BackendChoice:
-    """Resolve `auto`, `NAME` or `NAME:VARIANT`. A named backend is never replaced by another."""
+    """Resolve `auto`, `NAME` or `NAME:VARIANT`. A named backend is never replaced by another.
+
+    `needs` are names from `capabilities`. `auto` passes over a backend that lacks one, and a named one is refused.
+    """
     if backend != "auto":
-        return _named(backend)
-    listings = [listing for listing in list_plugins() if listing.plugin]
+        return _named(backend, needs)
+    listings = [
+        each
+        for each in list_plugins()
+        if each.plugin and (not needs or needs <= capabilities_of(each.plugin))
+    ]
+    if needs and not listings:
+        raise McmcphyError(f"this analysis needs {in_words(needs)}, which no backend on this machine has")
     choice = _kept_verdict(listings, blocks, precision, threads)
     if any(listing.name == choice.backend and listing.availability.last_resort for listing in listings):
         # pip hides what a build says, so this is where a user with no compiler learns of it.
@@ -62,9 +76,12 @@ def _kept_verdict(
     return choices[_read(path)]
 
 
-def _named(backend: str) -> BackendChoice:
+def _named(backend: str, needs: frozenset[str]) -> BackendChoice:
     name, _, variant = backend.partition(":")
-    variants = find_plugin(name).availability().variants
+    plugin = find_plugin(name)
+    if needs:
+        require_capabilities(name, capabilities_of(plugin), needs)
+    variants = plugin.availability().variants
     if variant and variant not in variants:
         fix = f"Choose one of: {', '.join(variants)}." if variants else f"Ask for {name!r} alone."
         raise InputError(f"the backend {name!r} has no variant {variant!r} on this machine", fix)

@@ -10,6 +10,9 @@ The engine calls C functions of the form `int64_t f(void *instance, const Reques
 or a nonzero status for `Instance.explain`. The structs below are the requests; `jit.struct` gives their
 layout in memory. A result must depend only on the values that went into it: never on buffer numbers, on
 how the work was cut into batches, on which other blocks were listed, or on the thread count.
+
+`set_model` and `evaluate` are required. The contract grows only by optional functions, each with a request of
+its own, and a plug-in declares those that it has (see `capabilities`). No request ever gains a field.
 """
 
 from __future__ import annotations
@@ -18,7 +21,7 @@ from dataclasses import dataclass, field
 from typing import Literal, Protocol
 
 from mcmcphy.data.blocks import Block
-from mcmcphy.jit.arrays import Floats, Floats2, Ints, Ints2
+from mcmcphy.jit.arrays import Floats, Floats2, Floats3, Ints, Ints2
 from mcmcphy.jit.struct import Struct
 
 Precision = Literal["single", "double"]
@@ -36,8 +39,8 @@ class BlockModel(Struct):
     """Sets one block's reversible model. It changes no buffer, and applies to later batches.
 
     P(t) = I + vectors diag(expm1(eigenvalues * rate * t)) inverse, for each category's rate. Categories are
-    equally likely. A pattern's likelihood is (1 - invariant) times the mean over categories, plus
-    `invariant` times the summed frequencies of the states that every tip allows.
+    equally likely, unless `CategoryWeights` were set. A pattern's likelihood is (1 - invariant) times the mean
+    over categories, plus `invariant` times the summed frequencies of the states that every tip allows.
 
     The arrays may be longer than the block needs. `vectors` and `inverse` start with a row-major square.
     """
@@ -91,13 +94,76 @@ class WeightedSum(Struct):
     weights: Floats
 
 
+class CategoryWeights(Struct):
+    """Sets the chances of one block's categories, which sum to 1. Some may be 0, and the array may be longer.
+
+    Every mean over the block's categories is then weighted. They hold until they are set again, whatever
+    models are set in between. No partial or matrix depends on them, so new weights cost only an edge.
+    """
+
+    block: int
+    weights: Floats
+
+
+class CategoryModels(Struct):
+    """As `BlockModel`, and in its place, with a reversible model for each category: row i is category i's.
+
+    Invariant sites have the mean of the categories' frequencies. There may be spare rows and columns.
+    """
+
+    block: int
+    invariant: float
+    eigenvalues: Floats2
+    vectors: Floats2
+    inverse: Floats2
+    frequencies: Floats2
+    rates: Floats
+
+
+class PatternLikelihoods(Struct):
+    """Joins two partials as a batch's edge does, and writes the log likelihood of each pattern of one block.
+
+    With `by_category`, terms[pattern, c] is also set to the log of category c's term in that likelihood, its
+    chance included. Column `categories` has the term of invariant sites. So exp(terms[pattern] - logs[pattern])
+    are the posterior probabilities of the categories.
+
+    Patterns are in the block's order. Their weights, and pooling, play no part, but a pattern of weight 0 may
+    be skipped. Spare rows and columns are left alone. No buffer changes.
+    """
+
+    block: int
+    edge_left: int
+    edge_right: int
+    edge_length: float
+    by_category: bool
+    logs: Floats
+    terms: Floats2
+
+
+class PartialValues(Struct):
+    """Copies out one block's part of a working buffer, which is never a tip.
+
+    The partial is values[pattern, category, state] * exp(log_scales[pattern, category]). The largest value of a
+    pattern in a category is between 1/2 and 2, or 0. Patterns and spare room are as in `PatternLikelihoods`.
+    """
+
+    block: int
+    partial: int
+    values: Floats3
+    log_scales: Floats2
+
+
 class Functions(Struct):
-    """The addresses of an instance and of its functions. `weighted_sum` is 0 if it lacks that capability."""
+    """The addresses of an instance and of its functions. All after `evaluate` are optional, and 0 if absent."""
 
     instance: int
     set_model: int
     evaluate: int
     weighted_sum: int
+    set_category_weights: int
+    set_category_models: int
+    pattern_likelihoods: int
+    read_partial: int
 
 
 @dataclass(frozen=True)
@@ -137,7 +203,8 @@ class Instance(Protocol):
 class Plugin(Protocol):
     """What an entry point in the group `mcmcphy.backends` names.
 
-    It may also have a method `build()`, which compiles what the install could not.
+    It may also have the methods `capabilities()`, which names the optional functions of all its instances, and
+    `build()`, which compiles what the install could not.
     """
 
     def availability(self) -> Availability: ...

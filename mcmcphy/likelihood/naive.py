@@ -15,31 +15,37 @@ from scipy.linalg import expm
 from mcmcphy.data.blocks import Block
 from mcmcphy.jit.arrays import Floats, Floats2, Floats3
 from mcmcphy.likelihood.calls import Edge, Term, Work
-from mcmcphy.likelihood.interface import BlockModel
+from mcmcphy.likelihood.interface import BlockModel, CategoryModels
 
 
 class Process(NamedTuple):
-    """A reversible substitution process, and its equally likely rates."""
+    """A reversible substitution process and its rates. In a mixture, each rate has a generator and frequencies."""
 
-    generator: Floats2
-    frequencies: Floats
+    generator: Floats2 | Floats3
+    frequencies: Floats | Floats2
     rates: Floats
     invariant: float = 0.0
+    weights: Floats | None = None  # of the categories, if they are not equally likely
+
+    @property
+    def states(self) -> int:
+        return self.frequencies.shape[-1]
 
     def transitions(self, length: float) -> Floats3:
         """P[category, from, to]."""
         return np.maximum(expm(self.generator * (self.rates * length)[:, None, None]), 0)
 
-    def request(self, block: int) -> BlockModel:
-        """The same process, as a backend takes it."""
+    def request(self, block: int) -> BlockModel | CategoryModels:
+        """The same process, but for its weights, as a backend takes it."""
         root = np.sqrt(self.frequencies)
-        eigenvalues, rotation = np.linalg.eigh(self.generator * root[:, None] / root)
-        return BlockModel(
+        down, across, flat = root[..., :, None], root[..., None, :], (*root.shape[:-1], -1)
+        eigenvalues, rotation = np.linalg.eigh(self.generator * down / across)
+        return (BlockModel if root.ndim == 1 else CategoryModels)(
             block=block,
             invariant=self.invariant,
             eigenvalues=np.minimum(eigenvalues, 0),
-            vectors=(rotation / root[:, None]).ravel(),
-            inverse=(rotation.T * root).ravel(),
+            vectors=(rotation / down).reshape(flat),
+            inverse=(rotation.swapaxes(-1, -2) * across).reshape(flat),
             frequencies=self.frequencies,
             rates=self.rates,
         )
@@ -82,13 +88,14 @@ class NaiveBlock:
     def _allowed(self, sets: np.ndarray) -> Floats2:
         return ((sets[:, None] >> np.arange(self.block.states, dtype=np.uint64)) & np.uint64(1)).astype(float)
 
-    def _partial(self, buffer: int) -> Floats3:
+    def partial(self, buffer: int) -> Floats3:
+        """log L[category, pattern, state]."""
         if buffer >= len(self._sets):
             return self._partials[buffer]
         return np.repeat(_log(self._allowed(self._sets[buffer]))[None], self.block.categories, axis=0)
 
     def _carried(self, buffer: int, matrix: int) -> Floats3:
-        return _carry(self._matrices[matrix], self._partial(buffer))
+        return _carry(self._matrices[matrix], self.partial(buffer))
 
     def evaluate(self, work: Work) -> Floats | None:
         """Do the work. If it has an edge, return the log likelihood and its two derivatives."""
@@ -103,14 +110,24 @@ class NaiveBlock:
         logs = [self._carried(source, matrix) + _log(np.array(weight)) for source, matrix, weight in terms]
         self._partials[destination] = np.logaddexp.reduce(logs)
 
+    def _root_chances(self) -> Floats2:
+        """[category, state], at a site that may vary."""
+        process, count = self.process, self.block.categories
+        weights = np.full(count, 1 / count) if process.weights is None else process.weights
+        return weights[:, None] * process.frequencies
+
+    def _rooted(self, buffer: int) -> Floats3:
+        return self.partial(buffer) + _log((1 - self.process.invariant) * self._root_chances())[:, None]
+
+    def terms(self, edge: Edge) -> Floats2:
+        """[pattern, category] the logs of the likelihood's terms. That of invariant sites is last."""
+        right = _carry(self.process.transitions(edge.length), self.partial(edge.right))
+        variable = np.logaddexp.reduce(self._rooted(edge.left) + right, axis=2)
+        constant = self._allowed(np.bitwise_and.reduce(self._sets)) @ self._root_chances().sum(axis=0)
+        return np.column_stack([*variable, _log(self.process.invariant * constant)])
+
     def _join(self, edge: Edge) -> Floats:
-        generator, frequencies, rates, invariant = self.process
-        transitions = self.process.transitions(edge.length)
-        left, right = self._partial(edge.left) + np.log(frequencies), self._partial(edge.right)
-        left = left + _log(np.array((1 - invariant) / len(rates)))
-        variable = np.logaddexp.reduce(left + _carry(transitions, right), axis=(0, 2))
-        constant = self._allowed(np.bitwise_and.reduce(self._sets)) @ frequencies
-        logs = np.logaddexp(variable, _log(invariant * constant))
+        logs = np.logaddexp.reduce(self.terms(edge), axis=1)
         weights = self.block.weights
         if self.block.pooled:
             total = np.logaddexp.reduce(logs + _log(weights))
@@ -119,9 +136,13 @@ class NaiveBlock:
         if not edge.derivatives or np.isinf(total):
             return np.array([total, np.nan, np.nan])
 
-        (near, near_log), (far, far_log) = _split(left, 2), _split(right, 2)
+        (near, near_log), (far, far_log) = (
+            _split(self._rooted(edge.left), 2),
+            _split(self.partial(edge.right), 2),
+        )
         share = np.exp(near_log + far_log - (total if self.block.pooled else logs[:, None]))
-        speed = generator * rates[:, None, None]
+        speed = self.process.generator * self.process.rates[:, None, None]
+        transitions = self.process.transitions(edge.length)
         first, second = (
             (share * near * (far @ slope.transpose(0, 2, 1))).sum(axis=(0, 2))
             for slope in (speed @ transitions, speed @ speed @ transitions)

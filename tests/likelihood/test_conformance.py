@@ -2,7 +2,8 @@
 
 import pytest
 
-from mcmcphy.likelihood.conformance import CHECKS, run_check
+from mcmcphy.likelihood.capabilities import CAPABILITIES, capabilities_of
+from mcmcphy.likelihood.conformance import checks_for, run_check
 from mcmcphy.likelihood.conformance.rig import Subject
 from mcmcphy.likelihood.plugins import list_plugins
 from tests.support import require
@@ -16,8 +17,15 @@ SUBJECTS = [
 ]
 
 
-@pytest.mark.parametrize("subject", SUBJECTS)
-@pytest.mark.parametrize("check", CHECKS)
+CASES = [
+    pytest.param(check, *subject.values, id=f"{check}-{subject.id}")
+    for check in checks_for(CAPABILITIES)
+    for subject in SUBJECTS
+    if check in checks_for(capabilities_of(subject.values[0].plugin))
+]
+
+
+@pytest.mark.parametrize(("check", "subject"), CASES)
 def test_conformance(check, subject):
     run_check(check, subject)
 

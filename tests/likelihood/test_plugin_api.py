@@ -4,6 +4,7 @@ import dataclasses
 import inspect
 import re
 import subprocess
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -11,8 +12,22 @@ import pytest
 import mcmcphy.plugin
 import mcmcphy_backends.native
 from mcmcphy.data.blocks import Block
+from mcmcphy.jit.arrays import Floats
+from mcmcphy.jit.struct import Struct
 from mcmcphy.likelihood import calls
-from mcmcphy.likelihood.interface import Batch, BlockModel, Instance, Plugin, Shape, WeightedSum
+from mcmcphy.likelihood.capabilities import CAPABILITIES
+from mcmcphy.likelihood.interface import (
+    Batch,
+    BlockModel,
+    CategoryModels,
+    CategoryWeights,
+    Instance,
+    PartialValues,
+    PatternLikelihoods,
+    Plugin,
+    Shape,
+    WeightedSum,
+)
 from mcmcphy.likelihood.plugins import GROUP
 from mcmcphy.plugin import NO_EDGE, Availability, Functions, PythonInstance
 from mcmcphy_backends.native import LibraryPlugin
@@ -44,9 +59,32 @@ STRUCTS = {
         operation_count:int64 operations:int32[][] edge_left:int64 edge_right:int64 edge_length:float64
         derivatives:bool results:float64[][]""",
     WeightedSum: "destination:int64 count:int64 sources:int32[] matrices:int32[] weights:float64[]",
-    Functions: "instance:int64 set_model:int64 evaluate:int64 weighted_sum:int64",
+    CategoryWeights: "block:int64 weights:float64[]",
+    CategoryModels: """block:int64 invariant:float64 eigenvalues:float64[][] vectors:float64[][]
+        inverse:float64[][] frequencies:float64[][] rates:float64[]""",
+    PatternLikelihoods: """block:int64 edge_left:int64 edge_right:int64 edge_length:float64 by_category:bool
+        logs:float64[] terms:float64[][]""",
+    PartialValues: "block:int64 partial:int64 values:float64[][][] log_scales:float64[][]",
 }
-C_TWINS = {BlockModel: "mcp_model_t", Batch: "mcp_batch_t", WeightedSum: "mcp_sum_t"}
+# A backend fills this one in by keyword, and reads none, so it alone may gain fields.
+FUNCTIONS = """instance:int64 set_model:int64 evaluate:int64 weighted_sum:int64 set_category_weights:int64
+    set_category_models:int64 pattern_likelihoods:int64 read_partial:int64"""
+CAPABILITY_FUNCTIONS = {
+    "weighted_sum": "weighted_sum",
+    "category_weights": "set_category_weights",
+    "category_models": "set_category_models",
+    "pattern_likelihoods": "pattern_likelihoods",
+    "read_partial": "read_partial",
+}
+C_TWINS = {
+    BlockModel: "mcp_model_t",
+    Batch: "mcp_batch_t",
+    WeightedSum: "mcp_sum_t",
+    CategoryWeights: "mcp_weights_t",
+    CategoryModels: "mcp_models_t",
+    PatternLikelihoods: "mcp_patterns_t",
+    PartialValues: "mcp_partial_t",
+}
 C_STRUCTS = {
     "mcp_block_data_t": """states:int64_t categories:int64_t patterns:int64_t set_count:int64_t pooled:int64_t
         codes:uint8_t* state_sets:uint64_t* weights:double*""",
@@ -63,6 +101,14 @@ C_STRUCTS = {
         operation_columns:int64_t edge_left:int64_t edge_right:int64_t edge_length:double derivatives:int64_t
         results:mcp_result_t* result_rows:int64_t result_columns:int64_t""",
     "mcp_sum_t": "destination:int64_t count:int64_t sources:mcp_ints_t matrices:mcp_ints_t weights:mcp_floats_t",
+    "mcp_floats2_t": "data:double* rows:int64_t columns:int64_t",
+    "mcp_floats3_t": "data:double* planes:int64_t rows:int64_t columns:int64_t",
+    "mcp_weights_t": "block:int64_t weights:mcp_floats_t",
+    "mcp_models_t": """block:int64_t invariant:double eigenvalues:mcp_floats2_t vectors:mcp_floats2_t
+        inverse:mcp_floats2_t frequencies:mcp_floats2_t rates:mcp_floats_t""",
+    "mcp_patterns_t": """block:int64_t edge_left:int64_t edge_right:int64_t edge_length:double
+        by_category:int64_t logs:mcp_floats_t terms:mcp_floats2_t""",
+    "mcp_partial_t": "block:int64_t partial:int64_t values:mcp_floats3_t log_scales:mcp_floats2_t",
 }
 # An outsider's library. It compiles only while the header's constants and functions are these.
 LIBRARY = """
@@ -89,24 +135,103 @@ int64_t mcp_evaluate(mcp_instance_t *self, const mcp_batch_t *batch)
     return 0;
 }
 int64_t mcp_weighted_sum(mcp_instance_t *self, const mcp_sum_t *sum);
+int64_t mcp_set_category_weights(mcp_instance_t *self, const mcp_weights_t *weights);
+int64_t mcp_set_category_models(mcp_instance_t *self, const mcp_models_t *models);
+int64_t mcp_pattern_likelihoods(mcp_instance_t *self, const mcp_patterns_t *request);
+int64_t mcp_read_partial(mcp_instance_t *self, const mcp_partial_t *request);
+int64_t mcp_number_patterns(mcp_instance_t *self, int64_t block, const int32_t *numbers);
 const char *mcp_explain(int64_t status) { return "a bead fell off"; }
 """
 
 
+def keeps_names(module, promised):
+    return all(name in module.__all__ and hasattr(module, name) for name in promised)
+
+
+def keeps_signature(function, promised):
+    """Whether every call that the promised signature took means the same now."""
+    old = inspect.signature(eval(f"lambda {promised[1:-1]}: None")).parameters
+    new = inspect.signature(function).parameters
+    places = list(new)
+    for place, (name, before) in enumerate(old.items()):
+        now = new.get(name)
+        if now is None or now.kind not in (before.kind, now.POSITIONAL_OR_KEYWORD):
+            return False
+        moved = before.kind != before.KEYWORD_ONLY and places[place] != name
+        if moved or before.default not in (before.empty, now.default):
+            return False
+    added = [each for name, each in new.items() if name not in old]
+    return all(
+        each.default is not each.empty or each.kind in (each.VAR_POSITIONAL, each.VAR_KEYWORD)
+        for each in added
+    )
+
+
+def fields_of(struct):
+    return [
+        f"{name}:{getattr(kind, 'dtype', kind)}{'[]' * getattr(kind, 'ndim', 0)}"
+        for name, (_, kind) in struct._fields.items()
+    ]
+
+
+def keeps_layout(struct, promised, may_grow=False):
+    fields = promised.split()
+    return fields_of(struct)[: len(fields) if may_grow else None] == fields
+
+
 def test_the_names_are_those_on_the_page():
-    assert {module: module.__all__ for module in IMPORTS} == IMPORTS
+    assert all(keeps_names(module, names) for module, names in IMPORTS.items())
     page = (ROOT / "docs" / "writing-a-backend.md").read_text("utf-8")
     listed = re.findall(r"^\| `(\w+)[^`]*` \| `(mcmcphy[\w.]*)` \|", page, re.MULTILINE)
-    assert set(listed) == {(name, module.__name__) for module, names in IMPORTS.items() for name in names}
+    assert set(listed) == {(name, module.__name__) for module in IMPORTS for name in module.__all__}
     assert set(re.findall(r"^from (mcmcphy\S*)", page, re.MULTILINE)) == {"mcmcphy.plugin"}
     assert (GROUP, NO_EDGE) == ("mcmcphy.backends", -1)
+    assert {name: CAPABILITIES[name].function for name in CAPABILITY_FUNCTIONS} == CAPABILITY_FUNCTIONS
 
 
 @pytest.mark.parametrize("function", SIGNATURES, ids=lambda function: function.__qualname__)
 def test_signatures(function):
-    given = inspect.signature(function).parameters.values()
-    bare = inspect.Signature([parameter.replace(annotation=parameter.empty) for parameter in given])
-    assert str(bare) == SIGNATURES[function]
+    assert keeps_signature(function, SIGNATURES[function])
+
+
+@pytest.mark.parametrize("function", [Plugin.availability, Plugin.memory, Plugin.create, Instance.explain])
+def test_a_backends_own_methods_get_no_new_arguments(function):
+    assert f"({', '.join(inspect.signature(function).parameters)})" == SIGNATURES[function]
+
+
+@pytest.mark.parametrize(
+    ("function", "kept"),
+    [
+        (lambda path, size=1, *, missing="no": 0, True),
+        (lambda path, size=1, more=2, *, missing="no", other=3, **rest: 0, True),
+        (lambda path=".", size=1, missing="no": 0, True),
+        (lambda file, size=1, *, missing="no": 0, False),
+        (lambda path, /, size=1, *, missing="no": 0, False),
+        (lambda path, more=2, size=1, *, missing="no": 0, False),
+        (lambda path, *, size=1, missing="no": 0, False),
+        (lambda path, size=2, *, missing="no": 0, False),
+        (lambda path, size, *, missing="no": 0, False),
+        (lambda path, size=1: 0, False),
+        (lambda path, size=1, *, missing="no", required: 0, False),
+    ],
+)
+def test_a_signature_may_gain_only_optional_parameters(function, kept):
+    assert keeps_signature(function, "(path, size=1, *, missing='no')") == kept
+
+
+def test_a_module_may_gain_names_and_lose_none():
+    module = SimpleNamespace(__all__=["new", "old", "gone"], new=1, old=2, hidden=3)
+    assert [keeps_names(module, [name]) for name in ("old", "gone", "hidden")] == [True, False, False]
+
+
+def test_a_request_may_not_gain_a_field_and_no_struct_may_move_one():
+    class Grown(Struct):
+        block: int
+        weights: Floats
+
+    assert keeps_layout(Grown, "block:int64", may_grow=True) and not keeps_layout(Grown, "block:int64")
+    for promised in ("weights:float64[]", "block:float64", "block:int64 weights:float64[] more:int64"):
+        assert not keeps_layout(Grown, promised, may_grow=True)
 
 
 @pytest.mark.parametrize("kind", ATTRIBUTES)
@@ -116,11 +241,11 @@ def test_attributes(kind):
 
 @pytest.mark.parametrize("struct", STRUCTS)
 def test_struct_layouts(struct):
-    fields = [
-        f"{name}:{getattr(kind, 'dtype', kind)}{'[]' * getattr(kind, 'ndim', 0)}"
-        for name, (_, kind) in struct._fields.items()
-    ]
-    assert fields == STRUCTS[struct].split()
+    assert keeps_layout(struct, STRUCTS[struct])
+
+
+def test_the_functions_that_an_instance_may_have():
+    assert keeps_layout(Functions, FUNCTIONS, may_grow=True)
 
 
 @pytest.mark.parametrize("name", C_STRUCTS)

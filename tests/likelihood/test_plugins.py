@@ -10,7 +10,7 @@ import pytest
 
 import mcmcphy
 from mcmcphy.likelihood import choice
-from mcmcphy.likelihood.conformance import CHECKS
+from mcmcphy.likelihood.conformance import checks_for
 from mcmcphy.likelihood.conformance.cases import random_process, random_tree, simulated_part
 from mcmcphy.likelihood.plugins import find_plugin, list_plugins
 from tests.likelihood.outside import EXAMPLE, assert_same_chain_as_numba, register
@@ -76,7 +76,7 @@ def command(*arguments):
 def test_the_manuals_plugin_passes_the_conformance_checks(tiny_site, monkeypatch):
     monkeypatch.syspath_prepend(tiny_site)
     [record] = mcmcphy.backends("tiny", test=True)
-    assert [(test["passed"], test["failures"]) for test in record["tests"]] == [(len(CHECKS), {})] * 2
+    assert [(test["passed"], test["failures"]) for test in record["tests"]] == [(len(checks_for(())), {})] * 2
 
 
 def test_the_manuals_plugin_serves_a_run(tiny_site, monkeypatch, tmp_path):

@@ -36,6 +36,8 @@ void mcp_block_plan(
         .pooled = data->pooled != 0,
         .stretch_count = (vectors + longest - 1) / longest,
         .set_count = data->set_count,
+        .patterns = data->patterns,
+        .rows = data->patterns,
     };
 }
 
@@ -56,15 +58,15 @@ static void *take(arena_t *arena, int64_t count, size_t size)
 static size_t place_arrays(mcp_block_t *self, char *start)
 {
     arena_t arena = {start, 0};
-    int64_t patterns = padded_patterns(self), states = self->states;
+    int64_t patterns = padded_patterns(self), states = self->states, categories = self->categories;
     size_t real_size = (size_t)self->kernels->real_size;
     self->decay_rates = take(&arena, self->spectrum_size, sizeof(double));
     self->spectra = take(&arena, MCP_SPECTRA * self->spectrum_size, sizeof(double));
-    self->projections = take(&arena, states * self->width, sizeof(double));
-    self->eigenvectors = take(&arena, states * states, sizeof(double));
+    self->projections = take(&arena, categories * states * self->width, sizeof(double));
+    self->eigenvectors = take(&arena, categories * states * states, sizeof(double));
     self->members = take(&arena, states * self->width, sizeof(double));
-    self->edge_weights = take(&arena, states, sizeof(double));
-    self->lone_weights = take(&arena, self->width, real_size);
+    self->edge_weights = take(&arena, categories * states, sizeof(double));
+    self->lone_weights = take(&arena, categories * self->width, real_size);
     self->edge_matrices = take(&arena, MCP_ORDERS, mcp_matrix_bytes(self));
     self->stretches = take(&arena, self->stretch_count, sizeof(mcp_stretch_t));
     self->weights = take(&arena, patterns, sizeof(double));
@@ -73,6 +75,9 @@ static size_t place_arrays(mcp_block_t *self, char *start)
     self->codes = take(&arena, self->tips * patterns, sizeof(uint8_t));
     self->state_sets = take(&arena, self->set_count, sizeof(uint64_t));
     self->shared_states = take(&arena, patterns, sizeof(uint64_t));
+    self->frequencies = take(&arena, categories * states, sizeof(double));
+    self->category_weights = take(&arena, categories, sizeof(double));
+    self->numbers = take(&arena, patterns, sizeof(int32_t));
     return arena.used;
 }
 
@@ -115,6 +120,7 @@ static int64_t load_patterns(mcp_block_t *self, const mcp_block_data_t *data)
     for (int64_t pattern = 0; pattern < padded; pattern++) {
         self->weights[pattern] = pattern < data->patterns ? data->weights[pattern] : 0;
         self->shared_states[pattern] = every_state(self);
+        self->numbers[pattern] = (int32_t)pattern;
     }
     for (int64_t tip = 0; tip < self->tips; tip++) {
         for (int64_t pattern = 0; pattern < padded; pattern++) {

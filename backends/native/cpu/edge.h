@@ -88,8 +88,9 @@ static void join_tips(
 static void join_alone(sites_t *terms, int order, const place_t *place, const input_t *side, mcp_mask_t mask)
 {
     const mcp_block_t *block = place->block;
-    const real_t *weights = block->lone_weights;
     for (int64_t category = 0; category < place->categories; category++) {
+        const real_t *weights = block->lone_weights;
+        weights += block->differ ? (place->first_category + category) * block->width : 0;
         FOR_EACH_BIT (vector, mask) {
             vector_t sum = splat(0);
             if (order == 0 && side->codes != NULL) {

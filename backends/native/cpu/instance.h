@@ -67,6 +67,9 @@ typedef struct {
     void (*set_matrices)(const mcp_block_t *block, const mcp_batch_t *batch);
     void (*evaluate)(mcp_stretch_t *stretch, const mcp_batch_t *batch);
     void (*weighted_sum)(const mcp_stretch_t *stretch, const mcp_sum_t *sum);
+    void (*pattern_likelihoods)(
+        const mcp_stretch_t *stretch, const mcp_batch_t *edge, const mcp_patterns_t *request);
+    void (*read_partial)(const mcp_stretch_t *stretch, const mcp_partial_t *request);
 } mcp_kernels_t;
 
 /* A matrix has a row for each state and a column for each state set, padded to `width`. So its first
@@ -93,18 +96,27 @@ struct mcp_block {
     double *weights;
     uint64_t *shared_states; /* for each pattern, the states that every tip allows */
 
-    bool even; /* whether the model is Jukes and Cantor's */
+    /* An array marked [own] has a part for each category, of which only the first counts unless they
+     * `differ`. */
+    bool differ; /* in more than their rates: the block is `weighted` or `mixed` */
+    bool even;   /* whether the model is Jukes and Cantor's */
     double invariant;
     void *invariant_terms; /* for each pattern, what invariant sites add to its likelihood */
-    double *edge_weights;  /* [state]: its frequency times the chance of one category */
-    void *lone_weights;    /* [width]: the edge weights summed over each set */
+    double *edge_weights;  /* [own][state]: its frequency times the chance of the category */
+    void *lone_weights;    /* [own][width]: the edge weights summed over each set */
     int64_t spectrum_size; /* categories times states, padded to whole vectors */
     double *spectra;       /* [MCP_SPECTRA][spectrum_size], for scratch */
     double *decay_rates;   /* [category][state]: eigenvalue times rate */
     double fastest_decay;
-    double *eigenvectors; /* [state][state] */
+    double *eigenvectors; /* [category][state][state]; only the first counts unless the block is `mixed` */
     double *members;      /* [state][width]: 1 where the set holds the state */
-    double *projections;  /* [state][width]: the inverse eigenvectors times `members` */
+    double *projections;  /* [category][state][width], likewise: the inverse eigenvectors times `members` */
+    double *frequencies;  /* [category][state], likewise */
+    double *category_weights;
+    bool weighted, mixed; /* whether the categories have weights, and models, of their own */
+
+    int64_t patterns, rows; /* without spare lanes; and more than any of the `numbers` */
+    int32_t *numbers;       /* for each pattern, the caller's */
 };
 
 struct mcp_instance {

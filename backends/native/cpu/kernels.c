@@ -1,5 +1,6 @@
 /* Compiled once for each vector path and precision, to define the table that MCP_KERNELS names. */
 #include "partials.h"
+#include "readout.h"
 #include "reduction.h"
 #include "sums.h"
 
@@ -107,6 +108,30 @@ static void evaluate_stretch(mcp_stretch_t *stretch, const mcp_batch_t *batch)
     reduce_sites(stretch, terms, orders);
 }
 
+/* As evaluate_stretch with no operations, but it writes each pattern out instead of summing them. */
+static void list_stretch(const mcp_stretch_t *stretch, const mcp_batch_t *edge, const mcp_patterns_t *request)
+{
+    const mcp_block_t *block = stretch->block;
+    int count = 0;
+    sites_t terms[MOST_TERMS], *next;
+    for (int64_t category = 0; category < block->categories; category += stretch->group) {
+        place_t place = place_of(stretch, category, stretch->group);
+        next = claim_terms(terms, &count, (int)place.categories, stretch, 1);
+        evaluate_edge(next, &place, edge, &loops_for(block)->joins);
+        write_terms(request, category, place.categories, next, stretch);
+    }
+    next = claim_terms(terms, &count, 1, stretch, 1);
+    if (block->invariant != 0) {
+        evaluate_invariant(next, stretch, 1);
+    } else {
+        memset(next->values[0], 0, sizeof(next->values[0]));
+        next->scaled = 0;
+    }
+    write_terms(request, block->categories, 1, next, stretch);
+    add_terms(terms, count, stretch, 1);
+    write_logarithms(request->logs.data, 1, terms, stretch);
+}
+
 static void sum_stretch(const mcp_stretch_t *stretch, const mcp_sum_t *sum)
 {
     if (stretch->block->states == 4) {
@@ -122,4 +147,6 @@ const mcp_kernels_t MCP_KERNELS = {
     .set_matrices = set_block_matrices,
     .evaluate = evaluate_stretch,
     .weighted_sum = sum_stretch,
+    .pattern_likelihoods = list_stretch,
+    .read_partial = read_stretch,
 };

@@ -5,20 +5,27 @@
 #include "elementary.h"
 #include "strips.h"
 
+/* An eigensystem, and the number of neighbouring categories that it is used for. */
+typedef struct {
+    const mcp_block_t *block;
+    const double *eigenvectors, *projections;
+    int64_t categories;
+} system_t;
+
 /* Sets each category's matrix to weights * (I + V diag(spectrum) V^-1), or for a derivative to the same
  * without I. */
-typedef void fill_t(real_t *restrict matrices, const mcp_block_t *block, const double *spectrum,
+typedef void fill_t(real_t *restrict matrices, const system_t *system, const double *spectrum,
     const double *weights, bool derivative);
 
-#define DEFINE_FILL(name, size)                                                                   \
-    static void name(real_t *restrict matrices, const mcp_block_t *block, const double *spectrum, \
-        const double *weights, bool derivative)                                                   \
-    {                                                                                             \
-        fill(matrices, block, spectrum, weights, derivative, size(block));                        \
+#define DEFINE_FILL(name, size)                                                                 \
+    static void name(real_t *restrict matrices, const system_t *system, const double *spectrum, \
+        const double *weights, bool derivative)                                                 \
+    {                                                                                           \
+        fill(matrices, system, spectrum, weights, derivative, size(system->block));             \
     }
 
 /* One tile of rows, by one vector of columns, of V diag(spectrum) V^-1 times the state sets. */
-INLINE void expand_spectrum(doubles_t *sums, const mcp_block_t *block, const double *spectrum, int first,
+INLINE void expand_spectrum(doubles_t *sums, const system_t *system, const double *spectrum, int first,
     int64_t start, size_class_t size)
 {
     UNROLLED
@@ -27,24 +34,26 @@ INLINE void expand_spectrum(doubles_t *sums, const mcp_block_t *block, const dou
     }
     PARTLY_UNROLLED
     for (int k = 0; k < size.states; k++) {
-        doubles_t term = spectrum[k] * *(const doubles_t *)(block->projections + k * block->width + start);
+        doubles_t term =
+            spectrum[k] * *(const doubles_t *)(system->projections + k * system->block->width + start);
         UNROLLED
         for (int i = 0; i < size.tile; i++) {
-            sums[i] += block->eigenvectors[row_in_tile(first, i, size) * size.states + k] * term;
+            sums[i] += system->eigenvectors[row_in_tile(first, i, size) * size.states + k] * term;
         }
     }
 }
 
-INLINE void fill(real_t *restrict matrices, const mcp_block_t *block, const double *spectrum,
+INLINE void fill(real_t *restrict matrices, const system_t *system, const double *spectrum,
     const double *weights, bool derivative, size_class_t size)
 {
+    const mcp_block_t *block = system->block;
     const int64_t width = block->width;
     const doubles_t floor = splat_double(derivative ? -INFINITY : 0), identity = splat_double(!derivative);
     for (int64_t start = 0; start < width; start += DOUBLE_LANES) {
         for (int first = 0; first < size.states; first += size.tile) {
-            for (int64_t category = 0; category < block->categories; category++) {
+            for (int64_t category = 0; category < system->categories; category++) {
                 doubles_t sums[LARGEST_TILE];
-                expand_spectrum(sums, block, spectrum + category * size.states, first, start, size);
+                expand_spectrum(sums, system, spectrum + category * size.states, first, start, size);
                 UNROLLED
                 for (int i = 0; i < size.tile; i++) {
                     int row = row_in_tile(first, i, size);
@@ -54,6 +63,21 @@ INLINE void fill(real_t *restrict matrices, const mcp_block_t *block, const doub
                 }
             }
         }
+    }
+}
+
+/* `weights` has a row for each category if `own_weights`. Categories that share everything go in one call. */
+INLINE void fill_categories(real_t *matrices, const mcp_block_t *block, const double *spectrum,
+    const double *weights, bool own_weights, bool derivative, fill_t *fill_sized)
+{
+    const int64_t states = block->states, size = states * block->width;
+    system_t system = {
+        block, block->eigenvectors, block->projections, block->mixed || own_weights ? 1 : block->categories};
+    for (int64_t category = 0; category < block->categories; category += system.categories) {
+        fill_sized(matrices + category * size, &system, spectrum + category * states, weights, derivative);
+        weights += own_weights ? states : 0;
+        system.eigenvectors += block->mixed ? states * states : 0;
+        system.projections += block->mixed ? size : 0;
     }
 }
 
@@ -76,7 +100,8 @@ static void fill_derivatives(const mcp_block_t *block, double *spectrum, fill_t 
                       rates = *(const doubles_t *)(block->decay_rates + i);
             *terms = (*terms + (double)(order == 1)) * (rates * (1 / block->fastest_decay));
         }
-        fill_sized(edge_matrices(block, order), block, spectrum, block->edge_weights, true);
+        fill_categories(edge_matrices(block, order), block, spectrum, block->edge_weights, block->differ,
+            true, fill_sized);
     }
 }
 
@@ -99,11 +124,13 @@ INLINE void set_matrices(const mcp_block_t *block, const mcp_batch_t *batch, fil
             double *spectrum = block->spectra + (branch - first) * size;
             if (branch < batch->matrix_count) {
                 int64_t matrix = batch->matrices.data[branch];
-                fill_sized(mcp_region_at(block->matrices, matrix), block, spectrum, no_weights, false);
+                fill_categories(mcp_region_at(block->matrices, matrix), block, spectrum, no_weights, false,
+                    false, fill_sized);
                 *(bool *)mcp_region_at(block->even_matrices, matrix) = block->even;
                 continue;
             }
-            fill_sized(edge_matrices(block, 0), block, spectrum, block->edge_weights, false);
+            fill_categories(edge_matrices(block, 0), block, spectrum, block->edge_weights, block->differ,
+                false, fill_sized);
             if (batch->derivatives) {
                 fill_derivatives(block, spectrum, fill_sized);
             }

@@ -50,6 +50,9 @@ class CudaPlugin:
         found = self._devices.availability()
         return replace(found, variants=(SHARED, *found.variants)) if len(found.variants) > 1 else found
 
+    def capabilities(self) -> frozenset[str]:
+        return self._devices.capabilities()
+
     def build(self) -> None:
         try:
             compiler.build_library(_built_later())
@@ -80,7 +83,9 @@ class CudaPlugin:
         kinds = frozenset((block.states, block.categories) for block in shape.blocks)
         key = (shape.variant, shape.precision, kinds)
         if key not in self._passed:
-            if failure := quick_failure(Subject(self._devices, shape.variant, shape.precision), shape.blocks):
+            if failure := quick_failure(
+                Subject(self._devices, shape.variant, shape.precision), shape.blocks, self.capabilities()
+            ):
                 raise McmcphyError(f"cuda:{shape.variant} failed its check against the CPU: {failure}")
             self._passed.add(key)
 

@@ -104,12 +104,13 @@ template <typename Real, int STATES> struct Column {
     {
         Vector left, right;
         load(work.edge_left, left);
+        const double *frequencies = system_of(block, category).frequencies;
         double sums[ORDERS] = {};
         int scale = 0;
         for (int order = 0; order < work.orders; order++) {
             carry(work.edge_right, work.edge_matrix + order, right);
             for (int state = 0; state < states(); state++) {
-                sums[order] += block.model.frequencies[state] * left.values[state] * right.values[state];
+                sums[order] += frequencies[state] * left.values[state] * right.values[state];
             }
             scale = left.scale + right.scale;
         }

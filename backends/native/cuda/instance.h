@@ -7,8 +7,15 @@
 #include "../checks.h"
 #include "columns.h"
 #include "matrices.h"
-#include "reduction.h"
+#include "models.h"
+#include "readout.h"
 #include "runtime.h"
+
+/* The caller's number for each pattern of a block. */
+struct Numbering {
+    std::vector<int32_t> numbers;
+    int64_t rows; /* more than any of them */
+};
 
 struct mcp_instance {
     const int device;
@@ -20,6 +27,9 @@ struct mcp_instance {
     {
         for (int64_t index = 0; index < shape.block_count; index++) {
             blocks.push_back(new_block(shape.blocks[index]));
+            Numbering &own = numberings.emplace_back();
+            own.numbers.resize(own.rows = shape.blocks[index].patterns);
+            std::iota(own.numbers.begin(), own.numbers.end(), 0);
         }
         blank.blocks = copy_of(blocks.data(), blocks.size());
         blank.results = room_for<mcp_result_t>(blocks.size());
@@ -29,20 +39,78 @@ struct mcp_instance {
 
     void set_model(const mcp_model_t &model)
     {
-        require(mcp_below(model.block, counts.blocks) ? 0 : MCP_ERR_BAD_BLOCK);
-        const Block &block = blocks[model.block];
-        const int states = block.states;
-        require(mcp_check_model(&model, states, block.categories));
-        std::vector<double> packed = {model.invariant};
-        const auto append = [&](const mcp_floats_t &part, int count) {
-            packed.insert(packed.end(), part.data, part.data + count);
-        };
-        append(model.eigenvalues, states);
-        append(model.frequencies, states);
-        append(model.rates, block.categories);
-        append(model.vectors, states * states);
-        append(model.inverse, states * states);
-        upload(block.model.invariant, packed.data(), packed.size() * sizeof(double));
+        const Block &block = block_at(model.block);
+        require(mcp_check_model(&model, block.states, block.categories));
+        ModelParcel packed(block, {model.invariant, false}, model.rates.data);
+        packed.add({model.eigenvalues.data, model.frequencies.data, model.vectors.data, model.inverse.data});
+        packed.send();
+    }
+
+    void set_category_models(const mcp_models_t &models)
+    {
+        const Block &block = block_at(models.block);
+        require(mcp_check_models(&models, block.states, block.categories));
+        ModelParcel packed(block, {models.invariant, true}, models.rates.data);
+        for (int row = 0; row < block.categories; row++) {
+            packed.add({mcp_row(&models.eigenvalues, row), mcp_row(&models.frequencies, row),
+                mcp_row(&models.vectors, row), mcp_row(&models.inverse, row)});
+        }
+        packed.send();
+    }
+
+    void set_category_weights(const mcp_weights_t &request)
+    {
+        const Block &block = block_at(request.block);
+        require(request.weights.size >= block.categories ? 0 : MCP_ERR_SHORT_ARRAY);
+        upload(block.model.weights, request.weights.data, block.categories * sizeof(double));
+    }
+
+    void number_patterns(int64_t index, const int32_t *numbers)
+    {
+        const int patterns = block_at(index).patterns;
+        require(mcp_check_numbers(numbers, patterns, &numberings[index].rows));
+        numberings[index].numbers.assign(numbers, numbers + patterns);
+    }
+
+    void pattern_likelihoods(const mcp_patterns_t &request)
+    {
+        const Block &block = block_at(request.block);
+        const Numbering &numbering = numberings[request.block];
+        require(mcp_check_patterns(&counts, &request, numbering.rows, block.categories));
+        Work work = blank;
+        work.edge_left = request.edge_left;
+        work.edge_right = request.edge_right;
+        work.orders = 1;
+        branches = {{request.edge_length, work.edge_matrix, 0}};
+        listed = {int32_t(request.block)};
+        const double *row =
+            read_out(list_patterns, run(work, nullptr, 0, {}), block.patterns, pattern_row(block));
+        for (int32_t number : numbering.numbers) {
+            if (request.by_category) {
+                std::copy_n(row, block.categories + 1, mcp_row(&request.terms, number));
+            }
+            request.logs.data[number] = row[block.categories + 1];
+            row += pattern_row(block);
+        }
+    }
+
+    void read_partial(const mcp_partial_t &request)
+    {
+        const Block &block = block_at(request.block);
+        const Numbering &numbering = numberings[request.block];
+        require(mcp_check_partial(&counts, &request, numbering.rows, block.categories, block.states));
+        Work work = blank;
+        work.edge_left = request.partial;
+        branches.clear();
+        listed = {int32_t(request.block)};
+        const double *row = read_out(single ? list_columns<float> : list_columns<double>,
+            send(work, nullptr, 0, {}), int64_t(block.patterns) * block.categories, column_row(block));
+        for (int32_t number : numbering.numbers) {
+            for (int category = 0; category < block.categories; category++, row += column_row(block)) {
+                std::copy_n(row, block.states, mcp_cell(&request.values, number, category));
+                mcp_row(&request.log_scales, number)[category] = row[block.states];
+            }
+        }
     }
 
     void evaluate(const mcp_batch_t &batch)
@@ -60,8 +128,11 @@ struct mcp_instance {
             branches.push_back({batch.edge_length, work.edge_matrix + order, order});
         }
         listed.assign(batch.blocks.data, batch.blocks.data + batch.block_count);
-        run(work, batch.operations, batch.operation_count, {});
+        work = run(work, batch.operations, batch.operation_count, {});
         if (work.orders > 0 && !listed.empty()) {
+            launch(
+                sum_patterns, most([](const Block &block) { return block.patterns; }), listed.size(), work);
+            launch(sum_tiles, THREADS, listed.size(), work);
             fetch_results(batch);
         }
     }
@@ -87,12 +158,15 @@ struct mcp_instance {
     const bool single;
     std::vector<DeviceMemory> owned;
     std::vector<Block> blocks;
+    std::vector<Numbering> numberings;
     Work blank = {};
     /* The present request. */
     std::vector<int32_t> listed;
     std::vector<Branch> branches;
     std::vector<mcp_result_t> results;
     Parcel parcel;
+    std::vector<double> readout;
+    DeviceMemory device_readout; /* as large as the largest request so far */
 
     template <typename Item> Item *room_for(size_t count)
     {
@@ -112,15 +186,21 @@ struct mcp_instance {
         return room_for<char>(count * (single ? sizeof(float) : sizeof(double)));
     }
 
+    const Block &block_at(int64_t index) const
+    {
+        require(mcp_below(index, counts.blocks) ? 0 : MCP_ERR_BAD_BLOCK);
+        return blocks[index];
+    }
+
     Model new_model(int states, int categories)
     {
         Model model;
-        model.invariant = room_for<double>(1 + 2 * states + categories + 2 * states * states);
-        model.eigenvalues = model.invariant + 1;
-        model.frequencies = model.eigenvalues + states;
-        model.rates = model.frequencies + states;
-        model.vectors = model.rates + categories;
-        model.inverse = model.vectors + states * states;
+        const size_t numbers = size_t(categories) * (1 + system_size(states));
+        model.header =
+            reinterpret_cast<ModelHeader *>(room_for<char>(sizeof(ModelHeader) + numbers * sizeof(double)));
+        model.rates = reinterpret_cast<double *>(model.header + 1);
+        model.systems = model.rates + categories;
+        model.weights = copy_of(std::vector<double>(categories, NO_WEIGHT).data(), categories);
         return model;
     }
 
@@ -171,7 +251,7 @@ struct mcp_instance {
             listed.size(), work);
     }
 
-    void run(Work work, const mcp_operation_t *operations, size_t count, const std::vector<Term> &terms)
+    Work send(Work work, const mcp_operation_t *operations, size_t count, const std::vector<Term> &terms)
     {
         parcel.open(listed.size() * sizeof(int32_t) + branches.size() * sizeof(Branch) +
                     count * sizeof(mcp_operation_t) + terms.size() * sizeof(Term));
@@ -180,26 +260,40 @@ struct mcp_instance {
         work.operations = parcel.add(operations, work.operation_count = count);
         work.terms = parcel.add(terms.data(), work.term_count = terms.size());
         parcel.send();
+        return work;
+    }
 
+    /* Returns the work, with the device's addresses. */
+    Work run(Work work, const mcp_operation_t *operations, size_t count, const std::vector<Term> &terms)
+    {
+        work = send(work, operations, count, terms);
         const int64_t rows = most([](const Block &block) { return block.categories * block.states; });
         launch(single ? set_matrices<float> : set_matrices<double>, rows * work.branch_count, listed.size(),
             work);
         launch_columns<4>(work);
         launch_columns<20>(work);
         launch_columns<ANY_STATES>(work);
-        if (work.orders > 0) {
-            launch(
-                sum_patterns, most([](const Block &block) { return block.patterns; }), listed.size(), work);
-            launch(sum_tiles, THREADS, listed.size(), work);
-        }
+        return work;
     }
 
-    /* The copy waits for the kernels, and reports any fault of theirs. */
+    /* Launches a thread for each row, and fetches the rows. */
+    const double *read_out(void (*kernel)(Work), Work work, int64_t rows, int width)
+    {
+        const size_t count = rows * width;
+        if (count > readout.size()) {
+            device_readout = allocate(count * sizeof(double));
+            readout.resize(count);
+        }
+        work.readout = static_cast<double *>(device_readout.get());
+        launch(kernel, rows, 1, work);
+        download(readout.data(), work.readout, count * sizeof(double));
+        return readout.data();
+    }
+
     void fetch_results(const mcp_batch_t &batch)
     {
         results.resize(listed.size());
-        check(cudaMemcpy(
-            results.data(), blank.results, results.size() * sizeof(mcp_result_t), cudaMemcpyDeviceToHost));
+        download(results.data(), blank.results, results.size() * sizeof(mcp_result_t));
         for (size_t index = 0; index < listed.size(); index++) {
             mcp_result_t &row = batch.results[listed[index]];
             row.log_likelihood = results[index].log_likelihood;

@@ -16,6 +16,7 @@ constexpr int THREADS = 128;         /* in a thread block; a power of two */
 constexpr int ORDERS = 3;            /* a value and its two derivatives */
 constexpr int ANY_STATES = 0;        /* stands for every state count without a kernel of its own */
 constexpr int NO_SCALE = -(1 << 30); /* the scale of an empty sum */
+constexpr double NO_WEIGHT = -1;
 
 /* A likelihood and its derivatives, all times 2^scale. Sums of log likelihoods have scale 0. */
 struct Sums {
@@ -23,8 +24,20 @@ struct Sums {
     int scale;
 };
 
+struct ModelHeader {
+    double invariant;
+    int64_t mixed; /* whether each category has a `System` of its own */
+};
+
+/* A reversible model, in an array of system_size numbers. */
+struct System {
+    const double *eigenvalues, *frequencies, *vectors, *inverse;
+};
+
 struct Model {
-    double *invariant, *eigenvalues, *frequencies, *rates, *vectors, *inverse;
+    ModelHeader *header; /* it shares an allocation with the next two, so that one copy sets all */
+    double *rates, *systems;
+    double *weights; /* of the categories; the first is NO_WEIGHT if they are equally likely */
 };
 
 struct Block {
@@ -65,11 +78,24 @@ struct Work {
     int edge_left, edge_right, destination;
     int orders;            /* 0 if there is no edge */
     mcp_result_t *results; /* in the order of `listed` */
+    double *readout;       /* see readout.h */
 };
 
 __host__ __device__ inline int kernel_states(int states)
 {
     return states == 4 || states == 20 ? states : ANY_STATES;
+}
+
+__host__ __device__ inline int system_size(int states)
+{
+    return 2 * states + 2 * states * states;
+}
+
+__device__ inline System system_of(const Block &block, int category)
+{
+    const int states = block.states;
+    const double *start = block.model.systems + block.model.header->mixed * category * system_size(states);
+    return {start, start + states, start + 2 * states, start + 2 * states + states * states};
 }
 
 __host__ __device__ inline int64_t tiles(int64_t threads)

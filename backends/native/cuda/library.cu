@@ -45,7 +45,7 @@ int64_t mcp_memory(const mcp_shape_t *shape, int64_t *bytes)
     int64_t status = check_shape(shape);
     *bytes = sizeof(mcp_instance);
     for (int64_t index = 0; status == 0 && index < shape->block_count; index++) {
-        *bytes += sizeof(Block) + shape->blocks[index].patterns * sizeof(uint64_t);
+        *bytes += sizeof(Block) + shape->blocks[index].patterns * (sizeof(uint64_t) + sizeof(int32_t));
     }
     *bytes += shape->matrices * sizeof(Branch) + shape->partials * sizeof(mcp_operation_t);
     return status;
@@ -78,6 +78,31 @@ int64_t mcp_evaluate(mcp_instance_t *self, const mcp_batch_t *batch)
 int64_t mcp_weighted_sum(mcp_instance_t *self, const mcp_sum_t *sum)
 {
     return on_device(self->device, [&] { self->weighted_sum(*sum); });
+}
+
+int64_t mcp_set_category_weights(mcp_instance_t *self, const mcp_weights_t *weights)
+{
+    return on_device(self->device, [&] { self->set_category_weights(*weights); });
+}
+
+int64_t mcp_set_category_models(mcp_instance_t *self, const mcp_models_t *models)
+{
+    return on_device(self->device, [&] { self->set_category_models(*models); });
+}
+
+int64_t mcp_pattern_likelihoods(mcp_instance_t *self, const mcp_patterns_t *request)
+{
+    return on_device(self->device, [&] { self->pattern_likelihoods(*request); });
+}
+
+int64_t mcp_read_partial(mcp_instance_t *self, const mcp_partial_t *request)
+{
+    return on_device(self->device, [&] { self->read_partial(*request); });
+}
+
+int64_t mcp_number_patterns(mcp_instance_t *self, int64_t block, const int32_t *numbers)
+{
+    return status_of([&] { self->number_patterns(block, numbers); });
 }
 
 /* MCP_ERR_PRIVATE itself asks why no device is listed. */

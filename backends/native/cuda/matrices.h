@@ -23,11 +23,11 @@ template <typename Real> __global__ void set_matrices(Work work)
     }
     const Branch branch = work.branches[thread_number() / rows];
     const int category = thread_number() % rows / states, from = thread_number() % states;
-    const Model &model = block.model;
+    const System model = system_of(block, category);
 
     double weights[MCP_MAX_STATES];
     for (int mode = 0; mode < states; mode++) {
-        double speed = model.eigenvalues[mode] * model.rates[category];
+        double speed = model.eigenvalues[mode] * block.model.rates[category];
         weights[mode] = model.vectors[from * states + mode] * eigen_factor(speed, branch);
     }
     Real *row = matrix_of<Real>(block, branch.matrix, category) + from * states;

@@ -39,19 +39,46 @@ __device__ inline Sums across_threads(const Sums &own)
     return shared[threadIdx.x];
 }
 
+/* A category's chance, as a multiple of the mean. */
+__device__ inline double relative_weight(const Block &block, int category)
+{
+    return block.model.weights[0] == NO_WEIGHT ? 1 : block.model.weights[category] * block.categories;
+}
+
+/* A category that has no chance must not set the scale of a sum. */
+__device__ inline Sums weighted_column(const Block &block, int category, int64_t pattern)
+{
+    const double weight = relative_weight(block, category);
+    const Sums column = block.columns[int64_t(category) * block.patterns + pattern];
+    return weight > 0 ? times(column, weight) : Sums{0, 0, 0, NO_SCALE};
+}
+
+__device__ inline double mean_chance(const Block &block)
+{
+    return (1 - block.model.header->invariant) / block.categories;
+}
+
+__device__ inline Sums invariant_term(const Block &block, int64_t pattern)
+{
+    const auto [invariant, mixed] = *block.model.header;
+    double sum = 0;
+    for (int category = 0; invariant > 0 && category < (mixed ? block.categories : 1); category++) {
+        const double share = invariant * (mixed ? relative_weight(block, category) / block.categories : 1);
+        const double *frequencies = system_of(block, category).frequencies;
+        for (int state = 0; state < block.states; state++) {
+            sum += share * frequencies[state] * (block.constant_sets[pattern] >> state & 1);
+        }
+    }
+    return {sum, 0, 0, sum > 0 ? 0 : NO_SCALE};
+}
+
 __device__ inline Sums pattern_likelihood(const Block &block, int64_t pattern)
 {
-    const double invariant = *block.model.invariant;
     Sums variable = {0, 0, 0, NO_SCALE};
     for (int category = 0; category < block.categories; category++) {
-        variable = plus(variable, block.columns[int64_t(category) * block.patterns + pattern]);
+        variable = plus(variable, weighted_column(block, category, pattern));
     }
-    double constant = 0;
-    for (int state = 0; invariant > 0 && state < block.states; state++) {
-        constant += invariant * block.model.frequencies[state] * (block.constant_sets[pattern] >> state & 1);
-    }
-    return plus(
-        times(variable, (1 - invariant) / block.categories), {constant, 0, 0, constant > 0 ? 0 : NO_SCALE});
+    return plus(times(variable, mean_chance(block)), invariant_term(block, pattern));
 }
 
 /* One thread for each pattern. */

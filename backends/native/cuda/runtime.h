@@ -49,6 +49,14 @@ inline void upload(void *device, const void *host, size_t bytes)
     }
 }
 
+/* It waits for the kernels, and reports any fault of theirs. */
+inline void download(void *host, const void *device, size_t bytes)
+{
+    if (bytes > 0) {
+        check(cudaMemcpy(host, device, bytes, cudaMemcpyDeviceToHost));
+    }
+}
+
 inline void launch(void (*kernel)(Work), int64_t threads, size_t blocks, Work work)
 {
     void *arguments[] = {&work};

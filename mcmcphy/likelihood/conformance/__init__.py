@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from functools import partial
 from itertools import count
 from typing import Any
@@ -10,10 +10,29 @@ from typing import Any
 import numpy as np
 
 from mcmcphy.data.blocks import Block
-from mcmcphy.likelihood.conformance import buffers, values
+from mcmcphy.likelihood.capabilities import (
+    CATEGORY_MODELS,
+    CATEGORY_WEIGHTS,
+    PATTERN_LIKELIHOODS,
+    READ_PARTIAL,
+    WEIGHTED_SUM,
+)
+from mcmcphy.likelihood.conformance import buffers, optional, values
 from mcmcphy.likelihood.conformance.rig import Subject, Trial
 
-CHECKS: dict[str, Callable[[Trial, np.random.Generator], None]] = {
+Check = Callable[[Trial, np.random.Generator], None]
+
+# The capabilities that a check uses.
+_NEEDS: dict[Check, set[str]] = {
+    optional.weighted_sums: {WEIGHTED_SUM},
+    optional.category_weights: {CATEGORY_WEIGHTS},
+    optional.category_models: {CATEGORY_MODELS},
+    optional.weighted_models: {CATEGORY_WEIGHTS, CATEGORY_MODELS},
+    optional.pattern_likelihoods: {PATTERN_LIKELIHOODS},
+    optional.patterns_of_mixtures: {PATTERN_LIKELIHOODS, CATEGORY_WEIGHTS, CATEGORY_MODELS},
+    optional.read_partials: {READ_PARTIAL},
+}
+CHECKS: dict[str, Check] = {
     check.__name__: check
     for check in (
         values.dna,
@@ -28,14 +47,19 @@ CHECKS: dict[str, Callable[[Trial, np.random.Generator], None]] = {
         values.impossible_data,
         values.deep_trees,
         values.extreme_rates,
-        values.weighted_sums,
         buffers.buffer_reuse,
         buffers.batching,
         buffers.threads,
         buffers.instances,
+        *_NEEDS,
     )
 }
 _ANSWERS: dict[tuple[str, int], dict[int, Any]] = {}
+
+
+def checks_for(capabilities: Collection[str]) -> list[str]:
+    """The checks that a backend with these capabilities must pass."""
+    return [name for name, check in CHECKS.items() if _NEEDS.get(check, set()) <= set(capabilities)]
 
 
 def run_check(name: str, subject: Subject, seed: int = 1) -> None:
@@ -49,10 +73,11 @@ def failure(name: str, subject: Subject) -> str:
     return _complaint(partial(run_check, name, subject))
 
 
-def quick_failure(subject: Subject, blocks: Sequence[Block]) -> str:
+def quick_failure(subject: Subject, blocks: Sequence[Block], needs: Collection[str] = ()) -> str:
     """The same for one short check, which needs no kernel that these blocks would not."""
     kinds = sorted({(block.states, block.categories) for block in blocks})
-    return _complaint(partial(values.sample, Trial(subject, {}, count()), np.random.default_rng(1), kinds))
+    trial = Trial(subject, {}, count())
+    return _complaint(partial(values.sample, trial, np.random.default_rng(1), kinds, needs))
 
 
 def _complaint(check: Callable[[], None]) -> str:

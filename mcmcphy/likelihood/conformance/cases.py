@@ -54,6 +54,19 @@ def random_process(
     return Process(reversible_generator(exchange * exchange.T, frequencies), frequencies, rates, invariant)
 
 
+def with_weights(rng: Generator, process: Process) -> Process:
+    return process._replace(weights=rng.dirichlet(np.ones(len(process.rates))))
+
+
+def with_models(rng: Generator, process: Process) -> Process:
+    """Each category gets a generator and frequencies of its own."""
+    models = [random_process(rng, process.states) for _ in process.rates]
+    return process._replace(
+        generator=np.array([model.generator for model in models]),
+        frequencies=np.array([model.frequencies for model in models]),
+    )
+
+
 def mk_process(states: int, rates: Floats = ONE_RATE, ordered: bool = False) -> Process:
     steps = np.abs(np.subtract.outer(range(states), range(states)))
     frequencies = np.full(states, 1 / states)
@@ -63,7 +76,7 @@ def mk_process(states: int, rates: Floats = ONE_RATE, ordered: bool = False) -> 
 
 def simulate(rng: Generator, tree: Tree, process: Process, patterns: int) -> Ints2:
     """States[tip, pattern] that suit the tree: a change goes to any state. Some columns are constant."""
-    states = len(process.frequencies)
+    states = process.states
     rates = rng.choice([0, *process.rates, *process.rates], patterns)
 
     def evolve(start: np.ndarray, length: float) -> np.ndarray:
@@ -82,7 +95,7 @@ def make_part(
     rng: Generator, process: Process, tip_states: Ints2, ambiguity: float = 0.0, pooled: bool = False
 ) -> Part:
     """A block whose codes come in no special order. A share of its cells is missing or ambiguous."""
-    states = len(process.frequencies)
+    states = process.states
     everything = (1 << states) - 1
     vague = {int(bits) & everything | 1 << int(rng.integers(states)) for bits in rng.integers(2**62, size=30)}
     sets = [1 << state for state in range(states)] + [everything]
@@ -109,7 +122,7 @@ def simulated_part(
 
 def constant_part(rng: Generator, tips: int, process: Process) -> Part:
     """The pooled block that corrects for recording only variable characters."""
-    return make_part(rng, process, np.tile(np.arange(len(process.frequencies)), (tips, 1)), pooled=True)
+    return make_part(rng, process, np.tile(np.arange(process.states), (tips, 1)), pooled=True)
 
 
 def mixed_parts(rng: Generator, tree: Tree) -> list[Part]:

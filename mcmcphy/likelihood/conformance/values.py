@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Collection
 from dataclasses import replace
 from itertools import product
 
@@ -9,6 +10,13 @@ import numpy as np
 from numpy.random import Generator
 
 from mcmcphy.likelihood.calls import Edge, Term, Work
+from mcmcphy.likelihood.capabilities import (
+    CATEGORY_MODELS,
+    CATEGORY_WEIGHTS,
+    PATTERN_LIKELIHOODS,
+    READ_PARTIAL,
+    WEIGHTED_SUM,
+)
 from mcmcphy.likelihood.conformance.cases import (
     EXTREME_RATES,
     GAMMA_RATES,
@@ -23,6 +31,8 @@ from mcmcphy.likelihood.conformance.cases import (
     random_tree,
     simulate,
     simulated_part,
+    with_models,
+    with_weights,
 )
 from mcmcphy.likelihood.conformance.rig import Rig, Trial
 
@@ -35,12 +45,25 @@ def _compare_tree(trial: Trial, tree: Tree, parts: list[Part]) -> Rig:
     return rig
 
 
-def sample(trial: Trial, rng: Generator, kinds: list[tuple[int, int]]) -> None:
-    """A little of everything, for blocks of the given state and category counts."""
+def sample(trial: Trial, rng: Generator, kinds: list[tuple[int, int]], needs: Collection[str]) -> None:
+    """A little of everything, for blocks of the given state and category counts, and of the capabilities named."""
     tree = random_tree(rng, 60, 0.5)
     processes = [random_process(rng, states, np.linspace(1.5, 0.5, count), 0.1) for states, count in kinds]
-    parts = [simulated_part(rng, tree, process, 19) for process in processes]
-    Rig(trial, parts).compare(tree.work(len(parts))._replace(edge=tree.edge._replace(derivatives=False)))
+    if CATEGORY_MODELS in needs:
+        processes = [with_models(rng, process) for process in processes]
+    if CATEGORY_WEIGHTS in needs:
+        processes = [with_weights(rng, process) for process in processes]
+    rig = Rig(trial, [simulated_part(rng, tree, process, 19) for process in processes])
+    edge, last = tree.edge._replace(derivatives=False), tree.operations[-1].destination
+    rig.compare(tree.work(len(kinds))._replace(edge=edge))
+    for block in range(len(kinds)):
+        if PATTERN_LIKELIHOODS in needs:
+            rig.compare_patterns(block, edge)
+        if READ_PARTIAL in needs:
+            rig.compare_partial(block, last)
+    if WEIGHTED_SUM in needs:
+        rig.weighted_sum(last + 1, [Term(0, 1, 0.4), Term(last, 2, 0.6)])
+        rig.compare(Work(range(len(kinds)), edge=Edge(last + 1, 1, 0.2)))
 
 
 def dna(trial: Trial, rng: Generator) -> None:
@@ -150,26 +173,3 @@ def extreme_rates(trial: Trial, rng: Generator) -> None:
     tip_states[:, :4] = rng.integers(4, size=(2000, 4))
     tip_states[:1500, :2], tip_states[1900:, 2:4] = 1, 2
     _compare_tree(trial, tree, [make_part(rng, process, tip_states)])
-
-
-def weighted_sums(trial: Trial, rng: Generator) -> None:
-    """Only for a backend that offers them. The sources' scales differ by more than a double's range."""
-    tips = 900
-    tree = random_tree(rng, tips, 0.5, ladder=True)
-    processes = [random_process(rng, 4), random_process(rng, 20, ONE_RATE), mk_process(3)]
-    rig = Rig(trial, [simulated_part(rng, tree, process, 19) for process in processes])
-    if not rig.instance.functions.weighted_sum:
-        return
-    rig.compare(tree.work(3))
-    shallow, deep, spare = tips + 3, 2 * tips - 4, 2 * tips
-    for terms in (
-        [Term(0, 5, 0.3)],
-        [Term(0, 1, 0.2), Term(1, 2, 0.5), Term(shallow, 3, 0.3)],
-        [Term(deep, 1, 0.9), Term(shallow, 2, 0.1)],
-        [Term(shallow, 2, 0.0), Term(deep, 1, 0.25), Term(deep - 1, 3, 0.75), Term(deep - 9, 4, 1e-6)],
-        [Term(shallow, 1, 1e-60), Term(tips + 90, 2, 1.0)],
-    ):
-        rig.weighted_sum(spare, terms)
-        rig.weighted_sum(spare + 1, [Term(spare, 7, 2.0), Term(deep, 8, 1.0)])
-        for buffer in (spare, spare + 1):
-            rig.compare(Work(range(3), edge=Edge(buffer, tips - 1, 0.2, derivatives=True)))
