@@ -79,9 +79,10 @@ class Outputs:
             write_consensus(posterior, tree)
             written.append(tree)
         if exports and all(is_free(*pair) for pair in zip(exports[::2], exports[1::2], strict=True)):
+            from mcmcphy.runner.block_length import as_asked
             from mcmcphy.summaries.export import export_mrbayes
 
-            written += export_mrbayes(posterior, self.prefix)
+            written += export_mrbayes(as_asked(posterior), self.prefix)
         if self.report and is_free(page):
             from mcmcphy.summaries.report import write_report
 

@@ -1,0 +1,56 @@
+"""How long a MrBayes block runs.
+
+A generation here does less than one of MrBayes, so `ngen` is the least that a block gets. A run that needs more
+doubles its length, so that every second sample, or every fourth, makes up just the number that was asked for.
+"""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+from mcmcphy.store.records import Posterior, Samples
+
+if TYPE_CHECKING:
+    from mcmcphy.summaries.verdict import Verdict
+
+# Up to four fifths of our proposals are aborted, and a smaller share is on the model's parameters. So their ESS
+# takes up to about 6 times MrBayes's generations, while its time buys 40 times as many or more.
+# tools/benchmarks/block_ess.py measures both.
+EQUAL_MULTIPLE, MOST_MULTIPLE = 8, 16
+AMPLE_ESS = 500  # of every parameter, for each run
+_EARLY_FRACTIONS = (16, 8, 4, 2)
+
+
+def next_look(ngen: int, generation: int, earliest: int) -> int:
+    """Where the verdict is next asked for. Looks before `ngen` only tell whether it holds long before."""
+    looks = [ngen // fraction for fraction in _EARLY_FRACTIONS if ngen // fraction >= earliest]
+    return next((look for look in looks if look > generation), ngen * multiple_of(ngen, generation + 1))
+
+
+def multiple_of(ngen: int, generation: int) -> int:
+    """The least power of two times `ngen` that reaches a generation."""
+    return 1 << (max(0, generation - 1) // ngen).bit_length()
+
+
+def is_ample(verdict: Verdict, ngen: int, generation: int) -> bool:
+    """A verdict that only just holds may rest on a lower ESS than MrBayes would have reached at `ngen`."""
+    ample = AMPLE_ESS * len(verdict.burnin)
+    return generation >= EQUAL_MULTIPLE * ngen or not any(row.ess < ample for row in verdict.parameters)
+
+
+def as_asked(posterior: Posterior) -> Posterior:
+    """Only as many samples as the block asked for, spread evenly over a run that went past its `ngen`."""
+    if not (ngen := posterior.settings.get("ngen")):
+        return posterior
+    reached = max(int(run.samples.generation[-1]) for run in posterior.runs)
+    interval = posterior.settings["sample_every"] * multiple_of(ngen, reached)
+
+    def thinned(samples: Samples) -> Samples:
+        kept = samples.generation % interval == 0
+        return (
+            samples if kept.all() else Samples(**{name: rows[kept] for name, rows in vars(samples).items()})
+        )
+
+    runs = tuple(replace(run, samples=thinned(run.samples)) for run in posterior.runs)
+    return replace(posterior, runs=runs)
