@@ -28,6 +28,7 @@ def run(
     chains: int | None = None,
     generations: int | None = None,
     max_time: str | float | None = None,
+    until_converged: bool = False,
     sample_every: int | None = None,
     moves: str = "default",
     adapt: bool = True,
@@ -51,9 +52,9 @@ def run(
     """Sample the posterior of an alignment, and write `OUTPUT.h5`, `OUTPUT.con.tre` and `OUTPUT.html`.
 
     Each keyword is the option of `mcmcphy run` with that name; times are seconds, or text such as "30m". With
-    neither `generations` nor `max_time`, it runs until it has converged. Returns the samples, as `load`
-    would; under MPI, ranks other than 0 get None. After a checkpoint, SIGINT raises KeyboardInterrupt, and
-    SIGTERM or SIGUSR1 raises SystemExit.
+    neither `generations` nor `max_time`, it runs until it has converged; with `until_converged`, those two
+    are only upper limits. Returns the samples, as `load` would; under MPI, ranks other than 0 get None. After
+    a checkpoint, SIGINT raises KeyboardInterrupt, and SIGTERM or SIGUSR1 raises SystemExit.
     """
     given, started, display = dict(locals()), time.monotonic(), Display(quiet)
     refuse_unknown(model_options, ModelOptions)
@@ -63,7 +64,7 @@ def run(
 
         options = RunOptions(**{name: given[name] for name in RunOptions.__dataclass_fields__})
         resources = resource_options(backend, precision, workers, threads, checkpoint_every)
-        goal = make_goal(generations, max_time)
+        goal = make_goal(generations, max_time, until_converged)
         return plan_run(path, options, model_options, goal, resources, display, take_output)
 
     likely = runs if isinstance(runs, int) else _USUAL_RUNS
@@ -75,6 +76,7 @@ def resume(
     *,
     generations: int | None = None,
     max_time: str | float | None = None,
+    until_converged: bool = False,
     backend: str = "auto",
     workers: int | None = None,
     threads: int | None = None,
@@ -84,7 +86,8 @@ def resume(
 ) -> Result | None:
     """Finish an interrupted run, or extend one: to `generations` in all, or for `max_time` more.
 
-    On the same backend, the samples are those of a run that was never stopped. Otherwise as for `run`.
+    `until_converged` goes on until the verdict holds, and drops the limits that the run had before. On the
+    same backend, the samples are those of a run that was never stopped. Otherwise as for `run`.
     """
     started, display = time.monotonic(), Display(quiet)
 
@@ -92,7 +95,8 @@ def resume(
         from mcmcphy.runner.planning import plan_resume
 
         resources = resource_options(backend, "auto", workers, threads, checkpoint_every)
-        return plan_resume(path, make_goal(generations, max_time), resources, report, display, take_output)
+        goal = make_goal(generations, max_time, until_converged)
+        return plan_resume(path, goal, resources, report, display, take_output)
 
     return _carry_out(planner, Launching(backend, workers, _USUAL_RUNS), display, started)
 

@@ -22,6 +22,9 @@ Generations = Annotated[
     str | None, _option("N", "Stop at this generation of each cold chain. Default: when converged.")
 ]
 MaxTime = Annotated[str | None, _option("TIME", "Stop after 90s, 30m, 12h or the like, start-up included.")]
+UntilConverged = Annotated[
+    bool, typer.Option("--until-converged", help="Stop when the verdict holds. Other ends are upper limits.")
+]
 Backend = Annotated[str, _option("NAME", "auto, or one that `mcmcphy backends` lists. Default: auto.")]
 Workers = Annotated[int | None, _option("N", "Local processes. Default: as the cores allow.")]
 Threads = Annotated[int | None, _option("N", "Threads in each process. Default: as the cores allow.")]
@@ -42,6 +45,7 @@ def run(
     model_options: ModelOptions,
     generations: Generations = None,
     max_time: MaxTime = None,
+    until_converged: UntilConverged = False,
     runs: Annotated[int | None, _option("N", "Independent runs. Default: 2.")] = None,
     chains: Annotated[
         int | None, _option("N", "Coupled chains in each run. Default: by the data's size.")
@@ -93,6 +97,7 @@ def resume(
         str | None, _option("N", "Go on to this generation, counted from the start.")
     ] = None,
     max_time: MaxTime = None,
+    until_converged: UntilConverged = False,
     backend: Annotated[str, _option("NAME", "Default: the run's own, if this machine has it.")] = "auto",
     workers: Workers = None,
     threads: Threads = None,

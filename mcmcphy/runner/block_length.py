@@ -39,6 +39,27 @@ def is_ample(verdict: Verdict, ngen: int, generation: int) -> bool:
     return generation >= EQUAL_MULTIPLE * ngen or not any(row.ess < ample for row in verdict.parameters)
 
 
+def holds_early(ngen: int, generation: int) -> str:
+    return (
+        f"The verdict already holds at generation {generation:,}, long before ngen={ngen}. The run goes on as "
+        "the block asks; with --until-converged, it stops as soon as that is safe."
+    )
+
+
+def going_on(ngen: int, generation: int, holds: bool) -> str:
+    verdict = f"The verdict {'only just holds' if holds else 'does not hold'}"
+    if generation == ngen:
+        return f"{verdict} at ngen={ngen}, so the run goes on, to at most {MOST_MULTIPLE} times as far."
+    return f"{verdict} at generation {generation:,}, so the run goes on to {2 * generation:,}."
+
+
+def went_past(ngen: int, generation: int, interval: int) -> str:
+    return (
+        f"The run went past ngen={ngen}. So that the .t and .p files hold no more samples than the block asked "
+        f"for, they have one every {interval * multiple_of(ngen, generation):,} generations."
+    )
+
+
 def as_asked(posterior: Posterior) -> Posterior:
     """Only as many samples as the block asked for, spread evenly over a run that went past its `ngen`."""
     if not (ngen := posterior.settings.get("ngen")):

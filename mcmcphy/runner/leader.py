@@ -12,6 +12,7 @@ from mcmcphy.mcmc.settings import Hardware
 from mcmcphy.parallel.local import LocalWorld
 from mcmcphy.parallel.pool import WorkerPool
 from mcmcphy.parallel.world import Lost, World
+from mcmcphy.runner.block_length import went_past
 from mcmcphy.runner.display import Display, clock, counted
 from mcmcphy.runner.loop import Loop
 from mcmcphy.runner.placement import Share, advice_on_spare_ranks, default_workers, place
@@ -53,9 +54,10 @@ class Leader:
         if isinstance(self._world, LocalWorld):
             self._world.resize(1)
         elapsed = clock(time.monotonic() - self._started)
-        self._display.tell(
-            f"Stopped after {elapsed} at generation {min(loop.generations):,}: {_REASONS[reason]}."
-        )
+        reached = min(loop.generations)
+        self._display.tell(f"Stopped after {elapsed} at generation {reached:,}: {_REASONS[reason]}.")
+        if (ngen := plan.record.get("ngen")) and reached > ngen:
+            self._display.tell(went_past(ngen, reached, plan.record["sample_every"]))
         with self._signals.interrupting():
             return self._summarise()
 
@@ -82,6 +84,7 @@ class Leader:
         processes = counted(busy, "worker" if isinstance(self._world, LocalWorld) else "rank")
         processes += f" ({len(shares) - busy} idle)" if busy < len(shares) else ""
         ends = [f"to generation {goal.generations:,}"] if goal.generations else []
+        ends = [f"to ngen={goal.ngen} (if need be, on {ends[0]})"] if goal.ngen else ends
         ends += [f"for {clock(goal.seconds)}"] if goal.seconds else []
         ends += ["until converged"] if goal.until_converged else []
         return (
@@ -113,7 +116,10 @@ class Leader:
 
         outputs = self._plan.outputs
         posterior = read_posterior(outputs.run_file, history=outputs.report)
-        self._display.conclude(judge(posterior, source=outputs.run_file).lines())
+        verdict = judge(posterior, source=outputs.run_file)
+        self._display.conclude(verdict.lines())
+        if self._display.quiet and not verdict.converged:
+            self._display.warn(f"{verdict.headline} Next: {verdict.next_command}")
         written = [outputs.run_file, *outputs.write_summaries(posterior, self._display)]
         self._display.conclude([f"Wrote {', '.join(map(str, written))}"])
         return posterior

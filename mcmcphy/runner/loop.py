@@ -106,9 +106,12 @@ class Loop:
         return any(each.settled >= each.generation for each in self._statistics.values())
 
     def _consider(self) -> None:
-        if self._plan.goal.until_converged:
-            self._stopping.judge_if_due(self.generations, self._tuning, self._judge)
-        elif not self._tuning and not self._display.quiet:
+        goal = self._plan.goal
+        if goal.is_judged and (
+            news := self._stopping.judge_if_due(self.generations, self._tuning, self._judge)
+        ):
+            self._display.tell(news)
+        if not (goal.until_converged or self._tuning or self._display.quiet):
             self._stopping.judge_for_show(self._judge)
 
     def _judge(self) -> Verdict:

@@ -22,6 +22,12 @@ class Goal(NamedTuple):
     seconds: float | None = None
     until_converged: bool = False
     next_verdict: int = 0  # the generation at which convergence is next judged
+    ngen: int | None = None  # of a MrBayes block: from here on, the job ends as soon as it has enough
+    held_since: int | None = None  # the generation before `ngen` from which the verdict has held
+
+    @property
+    def is_judged(self) -> bool:
+        return self.until_converged or bool(self.ngen)
 
 
 @dataclass(frozen=True)

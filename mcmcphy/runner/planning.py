@@ -11,14 +11,17 @@ from typing import Any, TypeVar
 from mcmcphy.errors import InputError
 from mcmcphy.formats.text import FilePath
 from mcmcphy.likelihood.choice import choose_backend
+from mcmcphy.mcmc.keeping import sample_limit
 from mcmcphy.mcmc.problem import Problem, default_chains
 from mcmcphy.mcmc.settings import Settings
 from mcmcphy.model.spec import Analysis
+from mcmcphy.runner.block_length import MOST_MULTIPLE
 from mcmcphy.runner.display import Display, counted
 from mcmcphy.runner.outputs import Outputs, run_file_for
 from mcmcphy.runner.plan import Goal, JobPlan, ResourceOptions
 from mcmcphy.runner.run_options import MOST_CHAINS, MOST_GENERATIONS, MOST_RUNS, RunOptions, whole
 from mcmcphy.runner.session import Taker
+from mcmcphy.runner.spacing import Spacing
 from mcmcphy.setup.draft import BlockOptions
 from mcmcphy.setup.options import ModelOptions
 from mcmcphy.setup.request import Request, read_analysis
@@ -45,9 +48,7 @@ def plan_run(
         request.analysis, settings, request.start_trees, _seed_trees(options.dag, request.analysis)
     )
     _check_backend(problem, resources)
-    if goal == Goal():
-        length = whole("ngen", block.generations, 1, MOST_GENERATIONS)
-        goal = Goal(length, until_converged=length is None or block.stop_early)
+    goal = _goal_of_run(goal, block)
     outputs = Outputs(
         run_file_for(Path(path), options.output), options.report, settings.runs * block.mrbayes_files
     )
@@ -64,6 +65,8 @@ def plan_run(
         "consensus": block.consensus,
         "mrbayes_files": block.mrbayes_files,
     }
+    if goal.ngen:
+        record |= _spacing_past_ngen(goal.ngen, problem)
     return JobPlan(problem, goal, resources, outputs, lock, record, bool(options.runs or options.chains))
 
 
@@ -82,7 +85,8 @@ def plan_resume(
         lock = take_output(run_file)
     saved = read_saved(run_file)
     with refusing_damage(run_file):
-        record = saved.remarks.settings
+        goal = _goal_on_resuming(goal, saved, run_file)
+        record = _record_on_resuming(goal, saved)
         known = {field.name: record[field.name] for field in fields(Settings) if field.name in record}
         # The start trees were not kept, and only compiling still needs any.
         settings = replace(Settings(**known), start="perturbed")
@@ -95,10 +99,36 @@ def plan_resume(
             precision=record["precision"],
             checkpoint_seconds=resources.checkpoint_seconds or record["checkpoint_every"],
         )
-        goal = _goal_on_resuming(goal, saved, run_file)
     problem = Problem(saved.header.analysis, settings, seed_trees=saved.header.seed_trees)
     _check_backend(problem, resources)
     return JobPlan(problem, goal, resources, outputs, lock, record, True, saved)
+
+
+def _goal_of_run(asked: Goal, block: BlockOptions) -> Goal:
+    ngen = whole("ngen", block.generations, 1, MOST_GENERATIONS)
+    if asked.until_converged:
+        return asked._replace(generations=asked.generations or ngen)
+    if asked != Goal():
+        return asked
+    if ngen is None:
+        return Goal(until_converged=True)
+    return Goal(MOST_MULTIPLE * ngen, until_converged=block.stop_early, ngen=ngen)
+
+
+def _spacing_past_ngen(ngen: int, problem: Problem) -> dict[str, Any]:
+    """The run file holds at least the samples that were asked for, but does not grow with each doubling."""
+    interval = problem.sample_interval(0)
+    most = max(-(-ngen // interval), sample_limit(len(problem.analysis.taxa)))
+    return {"ngen": ngen, **Spacing(interval, most)._asdict()}
+
+
+def _record_on_resuming(goal: Goal, saved: Saved) -> dict[str, Any]:
+    """A block's run that is now given a length of its own keeps and exports every sample from here on."""
+    record = saved.remarks.settings
+    if goal.is_judged or not record.get("ngen"):
+        return record
+    interval = Spacing(record["first_interval"], record["most_samples"]).interval(max(saved.generations))
+    return record | {"ngen": None, "sample_every": interval, "most_samples": None}
 
 
 def _goal_on_resuming(asked: Goal, saved: Saved, path: Path) -> Goal:
@@ -109,7 +139,18 @@ def _goal_on_resuming(asked: Goal, saved: Saved, path: Path) -> Goal:
             "Give the total, counted from the start of the run.",
             path,
         )
-    stored = Goal(*(saved.remarks.progress["goal"][name] for name in Goal._fields))
+    progress = saved.remarks.progress
+    stored = Goal(**{name: progress["goal"][name] for name in Goal._fields if name in progress["goal"]})
+    if asked.until_converged:
+        # The same verdicts at the same generations end the run where it would have ended without the break.
+        return (
+            asked
+            if stored.ngen or not stored.until_converged
+            else asked._replace(next_verdict=stored.next_verdict)
+        )
+    if stored.ngen and asked.seconds and not asked.generations:
+        finished = progress["stopped_by"] in ("converged", "generations")
+        return asked if finished else stored._replace(seconds=asked.seconds)
     unfinished = stored.generations if (stored.generations or 0) > min(saved.generations) else None
     if asked != Goal():
         return Goal(asked.generations or unfinished, asked.seconds)

@@ -49,8 +49,9 @@ class RunOptions:
         self.history = _choice("--history", self.history, ("none", "changes", "full"))
 
 
-def make_goal(generations: int | str | None, max_time: str | float | None) -> Goal:
-    return Goal(whole("--generations", generations, 1, MOST_GENERATIONS), _seconds("--max-time", max_time))
+def make_goal(generations: int | str | None, max_time: str | float | None, until_converged: bool) -> Goal:
+    last = whole("--generations", generations, 1, MOST_GENERATIONS)
+    return Goal(last, _seconds("--max-time", max_time), bool(until_converged))
 
 
 def resource_options(

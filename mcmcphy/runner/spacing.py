@@ -32,12 +32,13 @@ def spacing_of(problem: Problem) -> Spacing:
 
 
 def with_stored_spacing(plan: JobPlan) -> JobPlan:
-    if plan.saved is None or plan.record.get("most_samples") is None:
+    if plan.record.get("most_samples") is None:
         return plan
     stored = Spacing(plan.record["first_interval"], plan.record["most_samples"])
     if stored == spacing_of(plan.problem):
         return plan
-    return replace(plan, problem=_Respaced(plan.problem, stored, min(plan.saved.generations)))
+    reached = min(plan.saved.generations) if plan.saved else 0
+    return replace(plan, problem=_Respaced(plan.problem, stored, reached))
 
 
 class _Respaced(Problem):

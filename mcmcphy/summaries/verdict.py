@@ -203,4 +203,4 @@ def _next_command(posterior: Posterior, sources: Sequence[Path], needed: int) ->
     if program:
         return f"run {program} again with a chain length of {needed}"
     paths = [f"./{path}" if path.startswith("-") else path for path in map(str, sources)] or ["RUN.h5"]
-    return "; ".join(f"mcmcphy resume {shlex.quote(path)} --generations {needed}" for path in paths)
+    return "; ".join(f"mcmcphy resume {shlex.quote(path)} --until-converged" for path in paths)

@@ -161,7 +161,7 @@ def test_a_time_limit_ends_a_run_that_is_far_from_its_generations(path, monkeypa
 
 def test_a_mrbayes_block_sets_the_run_and_options_override_it(path, tmp_path):
     source = with_block(tmp_path, "mcmc ngen=900 samplefreq=300 nruns=3 nchains=2 temp=0.25;")
-    run(path, source)
+    run(path, source, generations=900)
     runs = read_posterior(path).runs
     assert [each.samples.generation.tolist() for each in runs] == [[0, 300, 600, 900]] * 3
     assert runs[2].statistics.powers.tolist() == [1, 0.8]

@@ -34,9 +34,8 @@ def test_runs_that_agree_but_seldom_change_peak_do_not_converge():
     verdict = judge(posterior_of(PEAKS[pattern], PEAKS[1 - pattern]), "my run.h5")
     assert verdict.asdsf < 0.01 and not verdict.converged
     assert "rivals: t5\n" in text(verdict)
-    *command, generations = shlex.split(verdict.next_command)
-    assert command == ["mcmcphy", "resume", "my run.h5", "--generations"]
-    assert int(generations) > 10 * verdict.generations
+    assert shlex.split(verdict.next_command) == ["mcmcphy", "resume", "my run.h5", "--until-converged"]
+    assert verdict.generations_needed > 10 * verdict.generations
 
 
 def test_runs_on_different_peaks_are_told_so():
