@@ -16,7 +16,7 @@ from mcmcphy.formats.text import FilePath, excerpt
 from mcmcphy.jit.arrays import Floats
 from mcmcphy.store.guard import refuse_inputs
 from mcmcphy.store.records import Posterior, Samples
-from mcmcphy.summaries.export import export_mrbayes
+from mcmcphy.summaries.export import export_mrbayes, export_mrbayes_3_2_7
 from mcmcphy.summaries.files import refuse_others_files, with_ending
 from mcmcphy.summaries.kept import Kept
 from mcmcphy.tree.phylogeny import Phylogeny
@@ -25,11 +25,7 @@ if TYPE_CHECKING:
     from mcmcphy.summaries.diagnosis import Diagnosis
     from mcmcphy.summaries.summary import Summary
 
-# The sump command of MrBayes 3.2.7 refuses the newer names of two columns.
-_EXPORT_NAMES: dict[str, dict[str, str]] = {
-    "mrbayes": {},
-    "mrbayes-3.2.7": {"lnLike": "LnL", "lnPrior": "LnPr"},
-}
+_EXPORTS = {"mrbayes": export_mrbayes, "mrbayes-3.2.7": export_mrbayes_3_2_7}
 _HDF5 = b"\x89HDF\r\n\x1a\n"
 
 
@@ -151,18 +147,14 @@ def export(
 ) -> list[Path]:
     """Write `PREFIX.run1.t`, `PREFIX.run1.p` and so on, and return their paths.
 
+    `mrbayes-3.2.7` has that version's column names and units, which its `sump` and `sumt` need.
     `drop_burnin` keeps just the samples that `summarize` uses. Only `force` replaces another program's files.
     """
-    if (renamed := _EXPORT_NAMES.get(format.lower())) is None:
-        raise InputError(
-            f"there is no export format {excerpt(format)}", f"Choose {' or '.join(_EXPORT_NAMES)}."
-        )
+    if (write := _EXPORTS.get(format.lower())) is None:
+        raise InputError(f"there is no export format {excerpt(format)}", f"Choose {' or '.join(_EXPORTS)}.")
     result = _as_result([file], history=False)
-    posterior = replace(
-        result._posterior, columns=tuple(renamed.get(c, c) for c in result._posterior.columns)
-    )
     burnin = Kept(result._posterior).burnin if drop_burnin else None
-    return export_mrbayes(posterior, prefix_of(result, output), burnin, force, result.files)
+    return write(result._posterior, prefix_of(result, output), burnin, force, result.files)
 
 
 def prefix_of(result: Result, output: FilePath | None) -> Path:

@@ -52,6 +52,7 @@ def summarize(
 ) -> None:
     """Write consensus, MAP, MCC and CCD-MAP trees, credible sets, and tables of splits and parameters."""
     from mcmcphy.api import results
+    from mcmcphy.summaries.files import file_start, with_ending
 
     result = _load(files, history=False)
     summary = results.summarize(result, burnin=burnin, threshold=threshold, outgroup=outgroup)
@@ -59,7 +60,10 @@ def summarize(
     if output is None and not os.access(prefix.parent, os.W_OK):
         print(f"warning: {prefix.parent} is read-only, so no file was written. Use -o.", file=sys.stderr)
     else:
+        replaces_sumt = b"\n[ID: " in file_start(tree := with_ending(prefix, "con.tre"))
         written = summary.write(prefix, force=force)
+        if replaces_sumt:
+            show_messages([f"{tree} had MrBayes's layout, and was replaced. To keep such files, give -o."])
     if as_json:
         print(json.dumps(summary.as_dict() | {"files": list(map(str, written))}))
         return
@@ -110,7 +114,7 @@ def export(
     format: Annotated[
         str,
         typer.Option(
-            metavar="NAME", help="mrbayes, or mrbayes-3.2.7 for the column names that its sump needs."
+            metavar="NAME", help="mrbayes, or mrbayes-3.2.7 for the names and units of that version."
         ),
     ] = "mrbayes",
     drop_burnin: Annotated[

@@ -24,8 +24,9 @@ def to_newick(
     comments: Mapping[int, str] | None = None,
     branch_comments: Mapping[int, str] | None = None,
     length_format: str | None = ".8g",
+    order: Sequence[int] | None = None,
 ) -> str:
-    """One tree, with its semicolon. Children are written in the order of their node numbers.
+    """One tree, with its semicolon. Children are written in the order of their node numbers, or of `order`.
 
     Without `taxa` the tips are numbered from 1, for a translate table. `labels` names internal nodes.
     `comments` go in brackets after a node, and `branch_comments` after its length. Unknown lengths are left
@@ -45,7 +46,7 @@ def to_newick(
                 texts[node] += f":{length:{length_format}}"
     for node, comment in (branch_comments or {}).items():
         texts[node] += _bracketed(comment)
-    return _join(parents, texts) + ";"
+    return _join(parents, texts, order or range(len(parents))) + ";"
 
 
 def translate_command(taxa: Sequence[str]) -> str:
@@ -59,10 +60,10 @@ def _bracketed(comment: str) -> str:
     return "[" + comment.replace("[", "(").replace("]", ")") + "]"
 
 
-def _join(parents: list[int], texts: list[str]) -> str:
+def _join(parents: list[int], texts: list[str], order: Sequence[int]) -> str:
     first_child, next_sibling = [-1] * len(parents), [-1] * len(parents)
     root = len(parents) - 1
-    for node in reversed(range(root)):
+    for node in sorted(range(root), key=order.__getitem__, reverse=True):
         next_sibling[node], first_child[parents[node]] = first_child[parents[node]], node
     pieces, node = [], root
     while True:

@@ -16,9 +16,11 @@ def numbered_topologies(parents: Iterable[Ints], tips: int) -> Iterator[str]:
     return (text for text, _ in _skeletons(parents, tips, False))
 
 
-def numbered_trees(parents: Iterable[Ints], lengths: Iterable[Singles], tips: int) -> Iterator[str]:
+def numbered_trees(
+    parents: Iterable[Ints], lengths: Iterable[Singles], tips: int, length_format: str = ".8e"
+) -> Iterator[str]:
     for (text, order), length in zip(_skeletons(parents, tips, True), lengths, strict=True):
-        yield text.replace(":", ":%.8e") % tuple(length[order].tolist())
+        yield text.replace(":", f":%{length_format}") % tuple(length[order].tolist())
 
 
 def _skeletons(parents: Iterable[Ints], tips: int, colons: bool) -> Iterator[tuple[str, Ints]]:

@@ -47,7 +47,7 @@ class Leader:
         checkpoints = map(self._checkpoints_for, shares)
         loop.begin(self._pool.ask_each(Worker.build, list(zip(hardware, checkpoints, strict=True))))
         if plan.saved is None:
-            plan.outputs.remove_stale_summaries()
+            plan.outputs.clear(self._display)
         self._display.tell(self._opening(shares, hardware, min(loop.generations)))
         reason = self._sample(loop)
         self._pool.ask(Worker.release)
@@ -101,6 +101,9 @@ class Leader:
             reason = loop.sample()
         except Lost as error:
             raise McmcphyError(f"{error}. `{resume}` goes on from the last checkpoint.") from error
+        finally:
+            if loop.generations != before:
+                self._plan.outputs.remove_outdated(self._display, warn=self._plan.saved is not None)
         if reason == "time" and loop.generations == before:
             self._display.warn(f"Starting up took all of --max-time. Go on with `{resume} --max-time TIME`.")
         if reason is None:

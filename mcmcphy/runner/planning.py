@@ -17,7 +17,7 @@ from mcmcphy.mcmc.settings import Settings
 from mcmcphy.model.spec import Analysis
 from mcmcphy.runner.block_length import MOST_MULTIPLE
 from mcmcphy.runner.display import Display, counted
-from mcmcphy.runner.outputs import Outputs, run_file_for
+from mcmcphy.runner.outputs import Outputs, names_a_folder, run_file_for
 from mcmcphy.runner.plan import Goal, JobPlan, ResourceOptions
 from mcmcphy.runner.run_options import MOST_CHAINS, MOST_GENERATIONS, MOST_RUNS, RunOptions, whole
 from mcmcphy.runner.session import Taker
@@ -49,14 +49,18 @@ def plan_run(
     )
     _check_backend(problem, resources)
     goal = _goal_of_run(goal, block)
+    named = (path, *request.executed, options.start_tree, options.dag, *model.values())
     outputs = Outputs(
-        run_file_for(Path(path), options.output), options.report, settings.runs * block.mrbayes_files
+        run_file_for(Path(path), options.output),
+        options.report,
+        settings.runs * block.mrbayes_files,
+        request.files and replace(request.files, keeps_names=names_a_folder(options.output)),
+        tuple(each for each in named if isinstance(each, str | PathLike)),
     )
-    named = (path, options.start_tree, options.dag, *model.values())
-    inputs = [each for each in named if isinstance(each, str | PathLike)]
-    outputs.refuse_to_overwrite(options.force, inputs)
+    outputs.refuse_to_overwrite(options.force)
     lock = take_output(outputs.run_file)
-    outputs.refuse_to_overwrite(options.force, inputs)  # another job may have finished in between
+    outputs.refuse_to_overwrite(options.force)  # another job may have finished in between
+    outputs = outputs.with_earlier_run()
     _introduce(path, request, problem, display)
     record = asdict(settings) | {
         "input": str(path),
@@ -64,6 +68,7 @@ def plan_run(
         "burnin_fraction": _burnin_fraction(block),
         "consensus": block.consensus,
         "mrbayes_files": block.mrbayes_files,
+        **outputs.record(),
     }
     if goal.ngen:
         record |= _spacing_past_ngen(goal.ngen, problem)
@@ -90,9 +95,7 @@ def plan_resume(
         known = {field.name: record[field.name] for field in fields(Settings) if field.name in record}
         # The start trees were not kept, and only compiling still needs any.
         settings = replace(Settings(**known), start="perturbed")
-        outputs = Outputs(
-            run_file, _first(report, record["report"]), settings.runs * bool(record["mrbayes_files"])
-        )
+        outputs = Outputs.stored(run_file, _first(report, record["report"]), record)
         resources = replace(
             resources,
             preferred=None if "," in record["backend"] else record["backend"],

@@ -20,6 +20,7 @@ from mcmcphy.formats.settings import Setting
 from mcmcphy.formats.symbols import TYPE_NAMES
 from mcmcphy.formats.text import Place
 from mcmcphy.jit.arrays import Flags, Ints
+from mcmcphy.setup.block_files import BlockFiles
 
 LINKABLE = ("tratio", "revmat", "statefreq", "shape", "pinvar", "aamodel")
 
@@ -150,6 +151,8 @@ class Draft:
         self.has_taxon: Flags = np.ones(len(alignment.names), bool)
         self.ordered: Flags = np.zeros(alignment.sites, bool)
         self.from_block = False
+        self.files: BlockFiles | None = None
+        self.executed: list[str] = []  # the paths of the input and of the files that it executes
         self.subsets: list[Subset] = []
         self.partitionings: dict[str, list[Part]] = {}  # from `partition`, in lower case
         self.set_commands: list[Command] = []  # of SETS blocks

@@ -16,6 +16,7 @@ from mcmcphy.formats.text import FilePath
 from mcmcphy.jit.arrays import Ints
 from mcmcphy.model.spec import Analysis, Prior
 from mcmcphy.setup import resolve
+from mcmcphy.setup.block_files import BlockFiles
 from mcmcphy.setup.date_tables import tip_ages
 from mcmcphy.setup.distributions import branch_prior, scalar
 from mcmcphy.setup.draft import DEFAULT_PRIORS, BlockOptions, Draft, StatedPrior
@@ -43,6 +44,8 @@ class Request:
     warnings: tuple[str, ...]
     names: tuple[str, ...]  # these are the file's, before `delete` and `exclude`
     sites: int
+    files: BlockFiles | None = None  # what a MrBayes block asks to have written
+    executed: tuple[str, ...] = ()
 
     @property
     def taxa(self) -> int:
@@ -69,7 +72,8 @@ def read_analysis(
     resolve.warn_about_sequences(draft, analysis)
     resolve.warn_about_coding(draft, analysis)
     notes, warnings = (tuple(dict.fromkeys(said)) for said in (draft.messages.notes, draft.messages.warnings))
-    return Request(analysis, run, start_trees, notes, warnings, draft.alignment.names, draft.alignment.sites)
+    names, sites = draft.alignment.names, draft.alignment.sites
+    return Request(analysis, run, start_trees, notes, warnings, names, sites, draft.files, (*draft.executed,))
 
 
 def _value(options: ModelOptions, name: str) -> Setting | None:

@@ -30,7 +30,7 @@ def read_draft(path: FilePath, datatype: DataType | None = None) -> tuple[Draft,
     if script.draft is None:
         fix = 'Give a file with a DATA or CHARACTERS block, or one that has "execute FILE;".'
         raise InputError("there is no matrix in this NEXUS file", fix, path)
-    script.draft.from_block = script.has_block
+    script.draft.from_block, script.draft.executed = script.has_block, script.executed
     return script.draft, script.block.finish(script.draft) if script.has_block else BlockOptions()
 
 
@@ -38,12 +38,14 @@ class _Script:
     def __init__(self, datatype: DataType | None) -> None:
         self._datatype, self._messages, self._data = datatype, Messages(), DataReader()
         self._open: list[str] = []
+        self.executed: list[str] = []
         self._files, self._quit = 0, False
         self.block, self.has_block = BlockReader(self._messages), False
         self.draft: Draft | None = None
 
     def execute(self, path: FilePath) -> None:
         source = read_source(path)
+        self.executed.append(str(path))
         if not is_nexus(source.text):
             self._use(read_plain_alignment(source), Place(source))
             return

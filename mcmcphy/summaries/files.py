@@ -31,12 +31,22 @@ def write_whole(path: Path, pieces: Iterable[str | bytes]) -> Path:
     return path
 
 
+def file_start(path: Path) -> bytes:
+    """Empty if there is no such file, or it cannot be read."""
+    if not os.path.isfile(path) or not os.access(path, os.R_OK):
+        return b""
+    with path.open("rb") as file:
+        return file.read(_MARK_WITHIN)
+
+
+def is_marked(path: Path) -> bool:
+    return MARK.encode() in file_start(path)
+
+
 def refuse_others_files(marked: Path, *companions: Path) -> None:
     """Ours may be replaced, for they can be made again. Companions have no room for a mark of their own."""
-    if marked.is_file():
-        with marked.open("rb") as file:
-            if MARK.encode() in file.read(_MARK_WITHIN):
-                return
+    if is_marked(marked):
+        return
     for path in (marked, *companions):
         if path.exists():
             cause = "this file exists, and was not written by mcmcphy"

@@ -10,6 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from mcmcphy.errors import InputError
+from mcmcphy.formats.mrbayes_names import original_names
 from mcmcphy.formats.text import Source, read_source
 from mcmcphy.formats.traces import Trace, is_trace, parse_trace
 from mcmcphy.formats.trees import TreeFile, parse_trees
@@ -24,6 +25,7 @@ _CLOCK_RATE = re.compile(r"\[&clockrate=([0-9.]+(?:e[+-]?[0-9]+)?)\]")
 @dataclass(frozen=True, eq=False)
 class _Trees:
     taxa: tuple[str, ...]
+    names: tuple[str, ...]  # the same, but for those that we had to rewrite for MrBayes
     rooted: bool
     samples: Samples  # with no values; with no generations in the file, numbered from 0
     numbered: bool
@@ -97,10 +99,21 @@ def read_foreign(paths: Sequence[Path]) -> tuple[Posterior, list[str]]:
         if names != (columns := columns or names):
             cause = "its columns differ from those of the first run"
             raise InputError(cause, "Give runs of one analysis.", paired[0] if paired else path)
-        runs.append(RunRecord(samples))
+        if any(_is_second_name(path, trees, *other) for other in files.trees):
+            files.warnings.append(f"{path} is a copy of run 1, and was left out")
+        else:
+            runs.append(RunRecord(samples))
     program = files.traces[0][1].program if files.traces else first.program
-    posterior = Posterior(first.taxa, first.rooted, columns or (), tuple(runs), settings={"program": program})
+    posterior = Posterior(
+        first.names, first.rooted, columns or (), tuple(runs), settings={"program": program}
+    )
     return posterior, files.warnings
+
+
+def _is_second_name(path: Path, trees: _Trees, other_path: Path, other: _Trees) -> bool:
+    """A block's lone run lies under two names, and counted twice it would seem to agree with itself."""
+    named_so = other_path.name.startswith(f"{path.name.rpartition('.t')[0]}.run1.t")
+    return named_so and np.array_equal(trees.samples.length, other.samples.length)
 
 
 def _as_samples(found: TreeFile, source: Source) -> _Trees:
@@ -128,7 +141,10 @@ def _as_samples(found: TreeFile, source: Source) -> _Trees:
     generation = np.array(given, np.int64) if numbered else np.arange(len(parent))
     programs = {"gen": "MrBayes", "rep": "MrBayes", "sta": "BEAST"}
     program = programs.get(found.names[0][:3].lower(), "the sampler")
-    return _Trees(found.taxa, rooted, Samples(generation, np.empty(0), parent, length), numbered, program)
+    names = original_names(found.taxa, source.text)
+    return _Trees(
+        found.taxa, names, rooted, Samples(generation, np.empty(0), parent, length), numbered, program
+    )
 
 
 def _unrooted(tree: Phylogeny) -> Phylogeny:

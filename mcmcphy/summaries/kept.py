@@ -23,10 +23,11 @@ def node_ages(parent: Ints2, length: Singles2) -> Singles2:
 
 
 class Kept:
-    def __init__(self, posterior: Posterior, burnin: float | None = None) -> None:
+    def __init__(self, posterior: Posterior, burnin: float | list[int] | None = None) -> None:
+        """`burnin` is a fraction, or the number of samples to discard from each run."""
         self.posterior = posterior
         self.taxa, self.rooted = posterior.taxa, posterior.rooted
-        self.burnin = choose_burnin(posterior, burnin)
+        self.burnin = tuple(burnin) if isinstance(burnin, list) else choose_burnin(posterior, burnin)
         self.sizes = np.array([len(run.samples.generation) for run in posterior.runs]) - self.burnin
         self.count = int(self.sizes.sum())
         self.runs = [slice(start, end) for start, end in pairwise([0, *np.cumsum(self.sizes).tolist()])]

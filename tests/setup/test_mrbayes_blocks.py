@@ -208,7 +208,7 @@ def test_the_run_is_set_by_everything_up_to_the_first_mcmc(files):
         *(5000, 3, 2, 0.2, 10, True, 7, None, 100, "random", True, "allcompat", True),
     )
     assert models(request) == ["F81"]
-    assert "Ignored, since they cannot change the posterior: printfreq, filename, log." in request.notes
+    assert "Ignored, since they cannot change the posterior: printfreq, log." in request.notes
     assert "only the first mcmc" in said(request)
     assert 'Did you mean "burnin"' in said(request)
 

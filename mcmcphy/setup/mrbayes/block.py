@@ -84,7 +84,7 @@ class BlockReader:
             if not self.sampled:
                 _check_ends(command)
         elif word in ("sumt", "sump"):
-            self._ignored += [] if self._second_analysis else self._run.summary(command)
+            self._ignored += [] if self._second_analysis else self._run.summary(word, command)
         elif self.sampled:
             self._after_sampling(word, place)
         elif word in _MODEL_COMMANDS:
@@ -133,7 +133,7 @@ class BlockReader:
                 self._run.set(key, setting)
             elif key == "dir":
                 self.folder = ":".join(setting.words)
-            else:
+            elif not self._run.files.take("set", key, setting):
                 self._ignored.append(key)
 
     def finish(self, draft: Draft) -> BlockOptions:
@@ -141,6 +141,7 @@ class BlockReader:
             words = ", ".join(dict.fromkeys(self._ignored))
             self._messages.notes.append(f"Ignored, since they cannot change the posterior: {words}.")
         draft.unused_partitionings = [] if self._partitioned else list(draft.partitionings)
+        draft.files = self._run.files.finish(draft)
         return self._run.finish()
 
 

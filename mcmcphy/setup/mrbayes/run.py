@@ -10,6 +10,7 @@ from mcmcphy.errors import InputError
 from mcmcphy.formats.nexus import Command
 from mcmcphy.formats.settings import Setting, keyword, settings_of
 from mcmcphy.setup.draft import BlockOptions, Messages
+from mcmcphy.setup.mrbayes.files import FilesReader
 
 _MOST_CHAINS = 10_000
 _BURNIN = ("relburnin", "burnin", "burninfrac")
@@ -23,7 +24,7 @@ _IDLE_MCMC = (
 _IDLE_SUMMARY = (
     *("nruns", "ntrees", "filename", "minpartfreq", "displaygeq", "conformat", "outputname", "calctreeprobs"),
     *("showtreeprobs", "hpd", "savebrparams", "minbrparamfreq", "minprob", "printtofile", "plot", "marglike"),
-    *("table", "summary", "consensus", "ordertaxa", "printbrlens", "brlensgeq"),
+    *("table", "summary", "consensus", "ordertaxa", "printbrlens", "brlensgeq", "allruns"),
 )
 _SUMMARY = (*_BURNIN, "contype", *_IDLE_SUMMARY)
 _STARTS = {"current": None, "user": "user", "random": "random", "parsimony": "parsimony", "nj": "parsimony"}
@@ -33,6 +34,7 @@ class RunReader:
     def __init__(self, messages: Messages) -> None:
         self._messages = messages
         self.block_options = BlockOptions(1_000_000, 2, 4, 0.1, 500, burnin_fraction=0.25, mrbayes_files=True)
+        self.files = FilesReader(messages)
         self._relative = True
         self._burnin: Setting | None = None
 
@@ -43,17 +45,25 @@ class RunReader:
             word = "starttree" if setting.key.lower() == "startingtree" else setting.key
             if not word[0].isdigit() or idle[-1:] != ["reweight"]:
                 key = keyword(word, (*_MCMC, *_IDLE_MCMC), "a setting of mcmc", setting.place)
-                idle.append(key) if key in _IDLE_MCMC else self.set(key, setting)
+                if key not in _IDLE_MCMC:
+                    self.set(key, setting)
+                if not self.files.take("mcmc", key, setting) and key in _IDLE_MCMC:
+                    idle.append(key)
+        self.files.end("mcmc")
         return idle
 
-    def summary(self, command: Command) -> list[str]:
+    def summary(self, word: str, command: Command) -> list[str]:
         """A fault here is no reason to refuse the run."""
         idle: list[str] = []
         with self._only_warning():
             for setting in settings_of(command):
                 with self._only_warning():
                     key = keyword(setting.key, _SUMMARY, "a setting of sumt or sump", setting.place)
-                    idle.append(key) if key in _IDLE_SUMMARY else self.set(key, setting)
+                    if key not in _IDLE_SUMMARY:
+                        self.set(key, setting)
+                    if not self.files.take(word, key, setting) and key in _IDLE_SUMMARY:
+                        idle.append(key)
+        self.files.end(word)
         return idle
 
     @contextlib.contextmanager

@@ -1,0 +1,65 @@
+"""Where a block's files go, and the stamp that they carry. All lie in the folder of the run file."""
+
+from __future__ import annotations
+
+import re
+import zlib
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from mcmcphy.setup.block_files import BlockFiles, SumCommand
+from mcmcphy.summaries.files import with_ending
+
+# A table has no room for a mark, so its ID is one: a multiple of this prime, where MrBayes draws any ten digits.
+_ID_FACTOR = 99_991
+_STAMP = re.compile(rb"\[ID: ([0-9]{10})\]\n")
+
+
+def stamp_of(settings: Mapping[str, Any]) -> str:
+    """The line that heads each file of one analysis."""
+    checksum = zlib.crc32(repr((settings.get("seed"), settings.get("input"))).encode())
+    return f"[ID: {_ID_FACTOR * (10_001 + checksum % 90_000)}]\n"
+
+
+def has_our_stamp(start: bytes) -> bool:
+    found = _STAMP.match(start)
+    return bool(found and int(found[1]) % _ID_FACTOR == 0)
+
+
+def stem_for(files: BlockFiles, prefix: Path, outputname: str = "") -> Path:
+    """Under a prefix that the user chose, `filename` gives way to it, and an `outputname` follows it."""
+    if files.keeps_names:
+        return prefix.parent / name if (name := outputname or files.filename) else prefix
+    return with_ending(prefix, outputname.removeprefix(f"{files.filename}.")) if outputname else prefix
+
+
+def sample_stems(files: BlockFiles, prefix: Path, runs: int) -> list[tuple[int, Path]]:
+    """Each run with the stem of its .t and .p files. A lone run also has MrBayes's, which has no number."""
+    stem = stem_for(files, prefix)
+    return [(run, with_ending(stem, f"run{run + 1}")) for run in range(runs)] + [(0, stem)] * (runs == 1)
+
+
+def endings_of(command: SumCommand) -> list[str]:
+    if command.word == "sump":
+        return ["pstat", "lstat", "mstat"]
+    wanted = {"con.tre": command.consensus, "parts": True, "tstat": command.table, "vstat": command.table}
+    wanted |= {"trprobs": command.calctreeprobs, "brparams": command.savebrparams}
+    return [ending for ending in wanted if wanted[ending]]
+
+
+def command_paths(files: BlockFiles, prefix: Path) -> dict[Path, tuple[SumCommand, str]]:
+    """The command that writes each file last, and the file's ending. `PREFIX.con.tre` is always among them."""
+    trees = [each for each in files.commands if each.word == "sumt" and not each.first_run]
+    usual = [each for each in trees if not each.outputname] or trees or [SumCommand("sumt", files.burnin)]
+    paths = {with_ending(prefix, "con.tre"): (usual[-1], "con.tre")}
+    for command in files.commands:
+        stem = stem_for(files, prefix, command.outputname)
+        paths |= {with_ending(stem, ending): (command, ending) for ending in endings_of(command)}
+    return paths
+
+
+def block_paths(files: BlockFiles, prefix: Path, runs: int) -> list[Path]:
+    samples = [with_ending(stem, kind) for _, stem in sample_stems(files, prefix, runs) for kind in "tp"]
+    diagnostics = [with_ending(stem_for(files, prefix), "mcmc")] * files.diagnostics.mcmcdiagn
+    return [*samples, *diagnostics, *command_paths(files, prefix)]
