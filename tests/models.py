@@ -1,9 +1,13 @@
 """Small analyses built by hand, and a likelihood that shares no code with the package's."""
 
+from dataclasses import replace
+
 import numpy as np
 from scipy.linalg import expm
 
 from mcmcphy.data.characters import Characters
+from mcmcphy.model.components import SiteRates, SubstitutionModel
+from mcmcphy.model.registry import components
 from mcmcphy.model.spec import Analysis, Parameter, Partition, Prior
 
 STATES = {"dna": 4, "protein": 20, "restriction": 2}
@@ -19,13 +23,35 @@ def characters(datatype, rows, symbols=None):
     return Characters(datatype, codes, state_sets, np.arange(rows.shape[1], dtype=np.int32))
 
 
+def partition_of(characters, name="all", model="", categories=1, coding="all", ordered=(), **indices):
+    """`indices` are those of its parameters, under any names. `analysis_of` finds the components that they suit."""
+    parameters = tuple(index for index in indices.values() if index is not None)
+    return Partition(name, model, characters, "", "", categories, parameters, coding, ordered)
+
+
+def _with_components(partition, parameters):
+    kinds = {parameters[index].kind for index in partition.parameters}
+
+    def fullest(candidates):
+        suited = [each for each in candidates if {own.name for own in each.parameters} <= kinds]
+        return max(suited, key=lambda each: len(each.parameters)).name if suited else "F81"
+
+    models = (
+        m for m in components(SubstitutionModel).values() if partition.characters.datatype in m.datatypes
+    )
+    return replace(
+        partition, substitution=fullest(models), site_rates=fullest(components(SiteRates).values())
+    )
+
+
 def random_partition(datatype, sites, taxa=5, **fields):
     rows = np.random.default_rng(sites).integers(0, STATES[datatype], (taxa, sites))
-    return Partition(f"{datatype}{sites}", "", characters(datatype, rows), **fields)
+    return partition_of(characters(datatype, rows), f"{datatype}{sites}", **fields)
 
 
 def analysis_of(partitions, parameters=(), branch_prior=Prior("exponential", (10.0,)), **fields):  # noqa: B008
     taxa = tuple(f"t{taxon}" for taxon in range(len(partitions[0].characters.codes)))
+    partitions = [_with_components(partition, parameters) for partition in partitions]
     return Analysis(taxa, tuple(partitions), tuple(parameters), branch_prior, **fields)
 
 

@@ -12,13 +12,12 @@ from mcmcphy.likelihood.plugins import list_plugins
 from mcmcphy.mcmc.problem import Problem, default_chains
 from mcmcphy.mcmc.settings import Hardware, Settings
 from mcmcphy.model.patterns import Data
-from mcmcphy.model.spec import PROTEIN_MATRICES, Analysis, Parameter, Partition, Prior
+from mcmcphy.model.registry import type_of
+from mcmcphy.model.spec import Analysis, Parameter, Partition, Prior
 from mcmcphy.runner.memory import process_bytes
 from mcmcphy.runner.placement import place
 from mcmcphy.setup.options import ModelOptions
 from mcmcphy.setup.request import Request, read_analysis
-
-_FIELDS = ("exchange", "frequencies", "shape", "pinvar", "rates")
 
 
 def check(
@@ -81,21 +80,18 @@ def _partition(partition: Partition) -> dict[str, Any]:
 
 
 def _parameters(analysis: Analysis) -> list[dict[str, Any]]:
-    records = [_parameter(parameter) for parameter in analysis.parameters]
-    for number, partition in enumerate(analysis.partitions, 1):
-        for field in _FIELDS:
-            if (index := getattr(partition, field)) is not None:
-                records[index]["partitions"].append(number)
-    return records
+    return [_parameter(*pair) for pair in zip(analysis.parameters, analysis.users, strict=True)]
 
 
-def _parameter(parameter: Parameter) -> dict[str, Any]:
+def _parameter(parameter: Parameter, users: tuple[int, ...]) -> dict[str, Any]:
     fixed = parameter.prior.family == "fixed"
     prior = _prior(Prior("fixed", parameter.value) if fixed else parameter.prior)
-    record: dict[str, Any] = {"name": parameter.kind, "partitions": [], "prior": prior}
-    if parameter.kind == "protein_matrix":
+    record: dict[str, Any] = {"name": parameter.kind, "partitions": [n + 1 for n in users], "prior": prior}
+    if parameter.per_substitution:
+        record["per_substitution"] = True
+    if choices := type_of(parameter).choices:
         chosen = parameter.value if fixed else [i for i, p in enumerate(parameter.prior.arguments) if p]
-        record["matrices"] = [PROTEIN_MATRICES[int(index)] for index in chosen]
+        record["matrices"] = [choices[int(index)] for index in chosen]
     return record
 
 
@@ -109,6 +105,7 @@ def _tree(request: Request) -> dict[str, Any]:
         "branch_prior": _prior(analysis.branch_prior),
         "clock": clock
         and {
+            "model": clock.model,
             "tree_prior": clock.tree_prior,
             "root_age": _prior(clock.root_age),
             "sampling_fraction": clock.sampling_fraction,

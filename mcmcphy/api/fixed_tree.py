@@ -19,10 +19,11 @@ from mcmcphy.formats.trees import read_trees
 from mcmcphy.likelihood.choice import choose_backend
 from mcmcphy.likelihood.interface import Precision
 from mcmcphy.likelihood.single import tree_log_likelihood
-from mcmcphy.model.columns import column_names, column_values, parameter_columns, partitions_using
+from mcmcphy.model.columns import column_names, column_values, parameter_columns
 from mcmcphy.model.patterns import compress
 from mcmcphy.model.priors import new_priors
 from mcmcphy.model.simulation import prior_values, simulate_data, with_values
+from mcmcphy.model.site_rates.scales import PARTITION_RATES
 from mcmcphy.model.spec import Analysis
 from mcmcphy.model.state import new_model
 from mcmcphy.setup.options import SiteOptions, refuse_unknown
@@ -99,9 +100,9 @@ def _require_values(analysis: Analysis) -> list[str]:
     free = [
         index
         for index, parameter in enumerate(analysis.parameters)
-        if parameter.prior.family != "fixed" and partitions_using(analysis, index)
+        if parameter.prior.family != "fixed" and analysis.users[index]
     ]
-    if unknown := [index for index in free if analysis.parameters[index].kind != "partition_rates"]:
+    if unknown := [index for index in free if analysis.parameters[index].kind != PARTITION_RATES.name]:
         names = listing([name for index in unknown for name in parameter_columns(analysis, index)])
         fix = "Fix every parameter, as in -m 'HKY{3.5}+F+G4{0.4}', or use `mcmcphy run` to estimate them."
         raise InputError(f"the model gives no value to {names}", fix)

@@ -19,6 +19,8 @@ _ARGUMENTS = {
     "gamma": "shape {}, rate {}",
     "lognormal": "log mean {}, log sd {}",
     "normal": "mean {}, sd {}",
+    "laplace": "centre {}, scale {}",
+    "cauchy": "centre {}, scale {}",
     "gammadir": "shape {}, rate {}, concentration {}, internal ratio {}",
 }
 
@@ -86,16 +88,22 @@ def _order(parameter: Record) -> tuple[bool, str]:
 
 
 def _parameter(parameter: Record, several: bool) -> tuple[str, str]:
+    from mcmcphy.model.parameter_types import Support
+    from mcmcphy.model.registry import parameter_types
+
     name, prior = parameter["name"].replace("_", " "), _prior(parameter["prior"])
+    support = parameter_types()[parameter["name"]].support
     if "matrices" in parameter:
         chances = [chance for chance in parameter["prior"]["arguments"] if chance]
         matrices = ", ".join(parameter["matrices"])
         prior = matrices if len(parameter["matrices"]) == 1 else f"one of {matrices}"
         prior += f", with chances {_numbers(chances)}" * (len(set(chances)) > 1)
-    elif parameter["name"] == "kappa" and parameter["prior"]["family"] == "beta":
-        prior += " on kappa / (1 + kappa)"
-    elif parameter["name"] == "mixed_exchangeabilities":
+    elif support is Support.RATIO and parameter["prior"]["family"] == "beta":
+        prior += f" on {name} / (1 + {name})"
+    elif support is Support.TIED_SIMPLEX:
         prior = f"any of the 203 submodels of GTR; {prior}"
+    elif "per_substitution" in parameter:
+        prior += ", with time in substitutions per site, as in MrBayes"
     return name + f" {{{_runs_of(parameter['partitions'])}}}" * bool(
         several and parameter["partitions"]
     ), prior
@@ -136,7 +144,7 @@ def _tree(tree: Record) -> Iterator[tuple[str, str]]:
 
 
 def _clock(clock: Record) -> Iterator[tuple[str, str]]:
-    yield "clock", "strict"
+    yield "clock", clock["model"]
     sampled = f", with {clock['sampling_fraction']:g} of the species sampled" * (
         clock["sampling_fraction"] < 1
     )

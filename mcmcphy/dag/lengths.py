@@ -26,7 +26,8 @@ from mcmcphy.likelihood.interface import (
     Functions,
     WeightedSum,
 )
-from mcmcphy.model.state import Model, total_log_likelihood
+from mcmcphy.likelihood.total import total_log_likelihood
+from mcmcphy.model.state import Model
 
 SHORTEST, LONGEST = 1e-6, 10.0
 TOLERANCE = 0.01  # in log likelihood, of a round over several branches

@@ -10,28 +10,18 @@ import numpy as np
 
 from mcmcphy.dag.partials import Workspace
 from mcmcphy.jit.arrays import Floats
+from mcmcphy.model.registry import type_of
 from mcmcphy.model.spec import Analysis, Prior
 from mcmcphy.model.state import Model, commit, prepare
 
-# A vector is fitted as relative shares, which these bounds keep inside the model's safe range.
-_SHARES = (1e-4, 10.0)
-_BOUNDS = {
-    "kappa": (0.01, 100.0),
-    "shape": (0.02, 100.0),
-    "pinvar": (1e-4, 0.95),
-    **dict.fromkeys(("exchangeabilities", "mixed_exchangeabilities", "frequencies"), _SHARES),
-    "partition_rates": (0.01, 100.0),
-}
 _MOST_STEPS = 30
 
 
 def without_clock(analysis: Analysis) -> Analysis:
     """The same model of the sites. The clock's parameters stay in their places, fixed and unused."""
     parameters = tuple(
-        parameter
-        if parameter.kind in (*_BOUNDS, "protein_matrix")
-        else replace(parameter, prior=Prior("fixed"))
-        for parameter in analysis.parameters
+        parameter if users else replace(parameter, prior=Prior("fixed"))
+        for parameter, users in zip(analysis.parameters, analysis.users, strict=True)
     )
     return replace(analysis, clock=None, parameters=parameters)
 
@@ -81,7 +71,8 @@ def _fit_continuous(
     owners = np.array([index for index in indices for _ in _span(model, index)])
     elements = [element for index in indices for element in _span(model, index)]
     is_vector = np.array([analysis.parameters[index].prior.family == "dirichlet" for index in owners])
-    bounds = np.array([_BOUNDS[analysis.parameters[index].kind] for index in owners])
+    # A vector is fitted as relative shares, which its bounds keep inside the safe range.
+    bounds = np.array([type_of(analysis.parameters[index]).fitted_within for index in owners])
     allowed = bounds.clip(model.priors.lower[owners, None], model.priors.upper[owners, None])
     bounds = np.log(np.where(is_vector[:, None], bounds, allowed))
 

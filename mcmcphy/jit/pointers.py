@@ -41,6 +41,15 @@ def call_proposal(_context: Any, address: Any, state: Any, options: Any) -> Any:
     return _caller(types.float64, address, (state, options))
 
 
+call_density = call_proposal
+
+
+@intrinsic
+def call_update(_context: Any, address: Any, argument: Any) -> Any:
+    """Call a compiled function of one struct that returns None. Numba's C entry point returns a null pointer."""
+    return _caller(types.voidptr, address, (argument,))
+
+
 @intrinsic
 def call_status(_context: Any, address: Any, instance: Any, request: Any) -> Any:
     """Call `int64_t f(void *, void *)`."""

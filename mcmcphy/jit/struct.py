@@ -114,6 +114,10 @@ class Struct:
         else:
             self._words[word] = value
 
+    def keep_alive(self, owned: object) -> None:
+        """Hold something that the record knows only by its address."""
+        self.__dict__.setdefault("_owned", []).append(owned)
+
     def __reduce__(self) -> Any:
         raise TypeError("a struct holds addresses, so it cannot be copied or sent to another process")
 

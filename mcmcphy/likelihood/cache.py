@@ -27,8 +27,10 @@ from mcmcphy.likelihood.interface import (
     BlockModel,
     Functions,
 )
-from mcmcphy.model.state import Model, total_log_likelihood
+from mcmcphy.likelihood.total import total_log_likelihood
+from mcmcphy.model.state import Model
 from mcmcphy.tree.arcs import NONE, Tree, clade_size, is_tip, onward
+from mcmcphy.tree.branches import committed_substitutions, substitutions
 from mcmcphy.tree.outdated import is_edited, mark_outdated
 
 
@@ -46,7 +48,9 @@ class Cache(Struct):
     trial_count: int
     free: Ints
     free_count: int
-    matrix_length: Floats  # [matrix] the length it was computed for; edge e uses matrices 2e and 2e + 1
+    matrix_length: (
+        Floats  # [matrix] the substitutions it was computed for; edge e uses matrices 2e and 2e + 1
+    )
     block_results: Floats  # [block] of the accepted state
     block_share: Floats  # [block] of the cost of updating a partial
     work: float  # the last evaluation's nominal cost, in updates of a partial
@@ -81,18 +85,24 @@ def _buffer(cache: Cache, arc: int) -> int:
 @compiled
 def matrix_for(cache: Cache, tree: Tree, edge: int, length: float, afresh: bool) -> int:
     """One of the edge's matrices, ordered from the backend if need be. The accepted one is spared."""
+    distance = substitutions(tree, edge, length)
     if not afresh:
         for matrix in (2 * edge, 2 * edge + 1):
-            if cache.matrix_length[matrix] == length:
+            if cache.matrix_length[matrix] == distance:
                 return matrix
-    accepted = tree.journal.length[edge] if tree.journal.holds[edge] else tree.length[edge]
-    matrix = 2 * edge + (cache.matrix_length[2 * edge] == accepted)
-    cache.matrix_length[matrix] = math.nan if afresh else length
+    matrix = 2 * edge + (cache.matrix_length[2 * edge] == committed_substitutions(tree, edge))
+    cache.matrix_length[matrix] = math.nan if afresh else distance
     batch = cache.batch
     batch.matrices[batch.matrix_count] = matrix
-    batch.lengths[batch.matrix_count] = length
+    batch.lengths[batch.matrix_count] = distance
     batch.matrix_count += 1
     return matrix
+
+
+@compiled
+def run_batch(cache: Cache) -> None:
+    functions = cache.functions
+    cache.status = cache.status or call_status(functions.evaluate, functions.instance, cache.batch)
 
 
 @compiled
@@ -150,8 +160,8 @@ def _evaluate(cache: Cache, tree: Tree, edge: int, afresh: bool) -> None:
         batch.operations[row, DESTINATION] = _buffer(cache, arc)
     batch.edge_left = _buffer(cache, 2 * edge)
     batch.edge_right = _buffer(cache, 2 * edge + 1)
-    batch.edge_length = tree.length[edge]
-    cache.status = cache.status or call_status(cache.functions.evaluate, cache.functions.instance, batch)
+    batch.edge_length = substitutions(tree, edge, tree.length[edge])
+    run_batch(cache)
     cache.work = 1.0 + cache.trial_count
     if fleeting:
         _release(cache, cache.trial, 2 * edge)

@@ -7,7 +7,8 @@ from mcmcphy.likelihood.calls import Edge, Operation, Work, evaluate, make_batch
 from mcmcphy.likelihood.choice import BackendChoice
 from mcmcphy.likelihood.interface import BlockModel, Precision, Shape
 from mcmcphy.likelihood.plugins import find_plugin
-from mcmcphy.model.state import Model, total_log_likelihood
+from mcmcphy.likelihood.total import total_log_likelihood
+from mcmcphy.model.state import Model
 from mcmcphy.tree.convert import binary
 from mcmcphy.tree.phylogeny import Phylogeny
 

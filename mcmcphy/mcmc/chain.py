@@ -9,23 +9,23 @@ from dataclasses import replace
 import numpy as np
 
 from mcmcphy.data.guide_sites import GuideSites
-from mcmcphy.errors import InputError, McmcphyError
+from mcmcphy.errors import InputError
 from mcmcphy.jit.random import Generator
-from mcmcphy.likelihood.allocation import cache_shape, new_cache, update_cost, with_origin
-from mcmcphy.likelihood.cache import Cache, accept, evaluate, reject
-from mcmcphy.likelihood.calls import check
-from mcmcphy.likelihood.interface import Instance, Shape
-from mcmcphy.likelihood.plugins import find_plugin
+from mcmcphy.likelihood.allocation import cache_shape, with_origin
+from mcmcphy.likelihood.cache import Cache
+from mcmcphy.likelihood.interface import Shape
+from mcmcphy.likelihood.owner import Likelihood
 from mcmcphy.mcmc.adaptation.flips import new_split_flips
 from mcmcphy.mcmc.clock_starts import restore_ages
 from mcmcphy.mcmc.loop import Core, LogDensities, evaluate_priors
 from mcmcphy.mcmc.settings import Hardware
 from mcmcphy.mcmc.starts import start_tree
 from mcmcphy.model.patterns import Data
+from mcmcphy.model.prior_terms import compute_all
 from mcmcphy.model.spec import Analysis
 from mcmcphy.model.starts import dispersed_values
 from mcmcphy.model.state import commit, new_model, prepare
-from mcmcphy.model.tree_prior import new_tree_prior
+from mcmcphy.model.tree_priors.terms import prior_terms_of
 from mcmcphy.moves.learning.guide import empty_guide
 from mcmcphy.moves.state import State
 from mcmcphy.tree.arcs import NONE
@@ -35,8 +35,6 @@ from mcmcphy.tree.edits import rebuild
 from mcmcphy.tree.parsimony import new_fitch
 from mcmcphy.tree.phylogeny import Phylogeny
 
-# How far a cached log likelihood may be from a fresh one, which rounds differently: absolute, and relative.
-_TOLERANCES = {"double": (1e-6, 1e-9), "single": (0.05, 1e-5)}
 _SCRATCH_ROWS = 4
 _FLIP_ARRAYS = ("arrived", "absent", "departed")
 
@@ -77,18 +75,16 @@ class Chain:
             keys=np.zeros((_SCRATCH_ROWS, arcs)),
             weights=np.zeros(arcs),
         )
-        self._tree_prior = new_tree_prior(analysis, self.tree, self.model)
         self.core = Core(
             state=self.state,
             cache=self.state.cache,
-            tree_prior=self._tree_prior.function,
-            tree_prior_argument=self._tree_prior.argument.address,
+            priors=prior_terms_of(analysis, self.tree, self.model),
             difference=new_difference(self.tree, analysis.constraints),
             present=LogDensities(),
             proposed=LogDensities(),
             flips=new_split_flips(self.tree.edges),
         )
-        self._instance: Instance | None = None
+        self._likelihood: Likelihood | None = None
 
     @property
     def log_likelihood(self) -> float:
@@ -108,42 +104,25 @@ class Chain:
         evaluate_priors(self.core)
 
     def attach(self, hardware: Hardware, shape: Shape) -> None:
-        core = self.core
-        self._tolerance = _TOLERANCES[hardware.precision]
-        self._instance = find_plugin(hardware.backend).create(shape)
-        core.cache = new_cache(shape, self._instance.functions, self.model, hardware.lean)
-        core.uses_data, core.update_cost = True, sum(map(update_cost, shape.blocks))
-        self.state.cache, self.state.update_cost = core.cache, core.update_cost
-        core.present.likelihood = evaluate(core.cache, self.tree, self.model, 0, True)
-        self.check_backend()
-        accept(core.cache, self.tree, len(shape.blocks))
-        if not math.isfinite(self.log_likelihood):
-            fix = "Look for a fixed frequency or rate of 0 that rules out something in the data."
-            raise InputError("the data have no likelihood under the model at its starting values", fix)
+        core, state = self.core, self.state
+        self._likelihood = likelihood = Likelihood(
+            hardware.backend, shape, self.tree, self.model, hardware.lean
+        )
+        core.cache = state.cache = likelihood.cache
+        core.update_cost = state.update_cost = likelihood.update_cost
+        core.uses_data, core.present.likelihood = True, likelihood.begin()
 
     def check_backend(self) -> None:
-        if self._instance:
-            check(self._instance, self.core.cache.status)
+        if self._likelihood:
+            self._likelihood.check_backend()
 
     def fresh_log_likelihood(self) -> float:
-        """Computed from the tips alone. The cache is neither read nor changed."""
-        value = evaluate(self.core.cache, self.tree, self.model, 0, True)
-        reject(self.core.cache, self.model, 0)
-        self.check_backend()
-        return value
+        assert self._likelihood
+        return self._likelihood.fresh()
 
     def verify(self) -> None:
-        """Stop the run if the cached likelihood has come adrift."""
-        if not self._instance:
-            return
-        fresh = self.fresh_log_likelihood()
-        absolute, relative = self._tolerance
-        if not abs(fresh - self.log_likelihood) <= absolute + relative * abs(fresh):
-            raise McmcphyError(
-                f"a chain holds the log likelihood {self.log_likelihood:.6f}, but computing it afresh gives "
-                f"{fresh:.6f}. The samples since the last check cannot be trusted. Run `mcmcphy backends --test`, "
-                "then try --precision double or another --backend."
-            )
+        if self._likelihood:
+            self._likelihood.verify(self.log_likelihood)
 
     def portable_state(self) -> Arrays:
         """Enough for any release to continue validly."""
@@ -172,14 +151,14 @@ class Chain:
         if "ring" not in saved:
             load_nodes(tree, np.array(saved["parent"], np.int32), np.array(saved["length"], np.float64))
             if self._analysis.clock:
-                restore_ages(tree, self._analysis.clock)
+                restore_ages(tree, self._analysis)
             self._adopt_values()
             return
         tree.ring[:], tree.length[:], tree.age[:] = saved["ring"], saved["edge_length"], saved["age"]
         rebuild(tree)
         self._adopt_values()
         tree.total_length = tree.journal.total_length = saved["sums"][0]
-        self.core.present.tree_prior = saved["sums"][1]
+        self.core.present.tree_prior = compute_all(self.core.priors)[1]
         self.core.flips.cycles = saved["passes"][0]
         for name in _FLIP_ARRAYS:
             getattr(self.core.flips, name)[:] = saved[name]

@@ -2,15 +2,14 @@
 
 from __future__ import annotations
 
-import math
-
 import numpy as np
 
 from mcmcphy.jit.arrays import Floats
-from mcmcphy.model.clock_prior import fixed_root_age, root_prior, tip_ages
-from mcmcphy.model.densities import log_density, scalar_terms
-from mcmcphy.model.spec import Analysis, Clock, Prior
-from mcmcphy.model.starts import draw_scalars
+from mcmcphy.model.densities import draw_scalars, log_density, scalar_terms
+from mcmcphy.model.parameter_types import Support, TreeSize
+from mcmcphy.model.registry import type_of
+from mcmcphy.model.spec import Analysis, Prior
+from mcmcphy.model.tree_priors.time_trees import root_prior
 from mcmcphy.moves.state import State
 from mcmcphy.tree.ages import children
 from mcmcphy.tree.arcs import Tree, list_subtree
@@ -58,10 +57,10 @@ def _misfits(tree: Tree, lengths: Floats, ages: Floats) -> Floats:
     return best
 
 
-def move_root(state: State, difference: Difference, clock: Clock) -> None:
+def move_root(state: State, difference: Difference, analysis: Analysis) -> None:
     """Root the tree where it is most like a clock's, but within no required clade."""
     tree = state.tree
-    misfits = _misfits(tree, _substitutions(state), tip_ages(clock, tree.anchor))
+    misfits = _misfits(tree, _substitutions(state), analysis.tip_ages())
     required = set(difference.required.keys.tolist()) - {tree.all_taxa}
     barred = np.zeros(tree.edges, bool)
     for node in _downward(tree)[1:]:
@@ -104,10 +103,10 @@ def _set_root_age(tree: Tree, age: float) -> None:
         tree.age[node] = oldest[node] + share * (tree.age[tree.above[node]] - oldest[node])
 
 
-def restore_ages(tree: Tree, clock: Clock) -> None:
+def restore_ages(tree: Tree, analysis: Analysis) -> None:
     """Recover the ages from the lengths, which are all that a `Phylogeny` has."""
-    _stack_ages(tree, tip_ages(clock, tree.anchor), tree.length)
-    if age := fixed_root_age(clock):
+    _stack_ages(tree, analysis.tip_ages(), tree.length)
+    if age := analysis.clock and analysis.clock.fixed_root_age:
         _set_root_age(tree, age)
     _fit_lengths(tree)
 
@@ -124,22 +123,36 @@ def _plausible(prior: Prior, wanted: float, least: float, generator: np.random.G
     return wanted if log_density(wanted, *terms) > log_density(nearest, *terms) - 10.0 else nearest
 
 
+def _plausible_signed(prior: Prior, wanted: float, generator: np.random.Generator) -> float:
+    draws, terms = draw_scalars(prior, generator, _DRAWS, Support.REAL), scalar_terms(prior, Support.REAL)
+    nearest = float(draws[np.abs(draws - wanted).argmin()])
+    return wanted if log_density(wanted, *terms) > log_density(nearest, *terms) - 10.0 else nearest
+
+
 def _suit(
     state: State, analysis: Analysis, index: int, wanted: float, generator: np.random.Generator
 ) -> None:
     """Start a parameter near a value, if it is free to go there."""
-    prior = analysis.parameters[index].prior
-    if prior.family != "fixed":
-        value = _plausible(prior, wanted * generator.lognormal(0.0, _SCATTER), 0.0, generator)
-        if state.model.priors.lower[index] <= value <= state.model.priors.upper[index]:
-            state.model.values[state.model.offsets[index]] = value
+    parameter, model = analysis.parameters[index], state.model
+    if (prior := parameter.prior).family != "fixed":
+        wanted *= generator.lognormal(0.0, _SCATTER)
+        if parameter.per_substitution:
+            wanted *= model.values[model.map.clock_rate] ** type_of(parameter).time_power
+        signed = type_of(parameter).support is Support.REAL
+        value = (
+            _plausible_signed(prior, wanted, generator)
+            if signed
+            else _plausible(prior, wanted, 0.0, generator)
+        )
+        if model.priors.lower[index] <= value <= model.priors.upper[index]:
+            model.values[model.offsets[index]] = value
 
 
 def give_ages(state: State, analysis: Analysis, generator: np.random.Generator) -> None:
     """A user's lengths are taken as times. Branches without one get a time near that of parsimony."""
     tree, clock, model = state.tree, analysis.clock, state.model
     assert clock
-    ages, changes = tip_ages(clock, tree.anchor), _substitutions(state)
+    ages, changes = analysis.tip_ages(), _substitutions(state)
     if ages.any():
         _stack_ages(tree, ages, np.full(tree.edges, ages.max() / tree.anchor))
         sampled_time = (tree.age[tree.above] - tree.age)[changes > 0].sum()
@@ -149,15 +162,13 @@ def give_ages(state: State, analysis: Analysis, generator: np.random.Generator) 
     if given.any():
         guess *= tree.length[given].sum() / guess[given].sum()
     else:
-        guess /= model.values[model.recipes.clock_rate]
+        guess /= model.values[model.map.clock_rate]
     _stack_ages(tree, ages, np.where(given, tree.length, guess))
     if root := root_prior(clock):
         _set_root_age(tree, _plausible(root, tree.age[tree.anchor], ages.max(), generator))
     _fit_lengths(tree)
     _suit(state, analysis, clock.rate, changes.sum() / tree.total_length, generator)
-    if clock.net_diversification is not None:
-        _suit(state, analysis, clock.net_diversification, tree.anchor / tree.total_length, generator)
-    if clock.population_size is not None:
-        _suit(
-            state, analysis, clock.population_size, tree.total_length / (2 * math.log(tree.tips)), generator
-        )
+    size = TreeSize(tree.anchor, tree.age[tree.anchor], tree.total_length)
+    for index in clock.parameters:
+        if suits := type_of(analysis.parameters[index]).suits:
+            _suit(state, analysis, index, suits(size), generator)

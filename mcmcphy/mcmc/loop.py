@@ -1,11 +1,11 @@
-"""The generation loop: propose, weigh, and accept or take back."""
+"""The generation loop: propose, evaluate, and accept or take back."""
 
 from __future__ import annotations
 
 import math
 
 from mcmcphy.jit.compile import compiled
-from mcmcphy.jit.pointers import call_float, call_proposal
+from mcmcphy.jit.pointers import call_proposal
 from mcmcphy.jit.random import uniform
 from mcmcphy.jit.struct import Struct
 from mcmcphy.likelihood.cache import Cache, accept, evaluate, reject
@@ -24,8 +24,15 @@ from mcmcphy.mcmc.tempering.rung import (
     Rung,
     store_state,
 )
+from mcmcphy.model.prior_terms import (
+    PriorTerms,
+    compute_all,
+    keep_terms,
+    propose_parameter_terms,
+    propose_tree_terms,
+)
 from mcmcphy.model.state import commit as commit_model
-from mcmcphy.model.state import log_prior, prepare, revert
+from mcmcphy.model.state import prepare, revert
 from mcmcphy.moves.state import ABORT, State
 from mcmcphy.tree.arcs import NONE
 from mcmcphy.tree.changes import Difference, breaks_constraint, compare
@@ -51,8 +58,7 @@ class Core(Struct):
     cache: Cache
     uses_data: bool
     update_cost: float  # nominal nanoseconds to update one partial
-    tree_prior: int  # as in `TreePrior`
-    tree_prior_argument: int
+    priors: PriorTerms
     difference: Difference
     proposers: Proposers
     present: LogDensities
@@ -75,10 +81,12 @@ def _evaluate(core: Core, changes_model: bool) -> bool:
         settle(tree)
         if breaks_constraint(core.difference, tree):
             return False
-    proposed.model_prior = log_prior(model) if changes_model else core.present.model_prior
+    proposed.model_prior = (
+        propose_parameter_terms(core.priors, False) if changes_model else core.present.model_prior
+    )
     if not math.isfinite(proposed.model_prior):
         return False
-    proposed.tree_prior = call_float(core.tree_prior, core.tree_prior_argument)
+    proposed.tree_prior = propose_tree_terms(core.priors, edited)
     if not math.isfinite(proposed.tree_prior):
         return False
     if changes_model:
@@ -102,6 +110,7 @@ def _keep(core: Core, changes_model: bool) -> None:
     commit(state.tree)
     if changes_model:
         commit_model(state.model)
+    keep_terms(core.priors, changes_model)
     present.likelihood = proposed.likelihood
     present.tree_prior, present.model_prior = proposed.tree_prior, proposed.model_prior
 
@@ -151,8 +160,7 @@ def _generation(core: Core, rung: Rung, recorder: Recorder, operator: int) -> No
 def evaluate_priors(core: Core) -> None:
     """Compute the priors of the committed state anew, which also clears their rounding errors."""
     add_up_lengths(core.state.tree)
-    core.present.model_prior = log_prior(core.state.model)
-    core.present.tree_prior = call_float(core.tree_prior, core.tree_prior_argument)
+    core.present.model_prior, core.present.tree_prior = compute_all(core.priors)
 
 
 @compiled

@@ -109,7 +109,8 @@ class Problem:
         modules = {__name__, *(entry.move.propose.__module__ for entry in self.mixture.entries)}
         moves = sorted(entry.name for entry in self.mixture.entries)
         kernels = (hardware.backend, hardware.precision, sorted({block.states for block in self.data.blocks}))
-        model = (sorted({p.kind for p in self.analysis.parameters}), self.analysis.clock is None)
+        clock, partitions = self.analysis.clock, self.analysis.partitions
+        model = (sorted({(p.substitution, p.site_rates) for p in partitions}), clock and clock.tree_prior)
         key = repr((sorted(map(fingerprint, modules)), moves, kernels, model))
         return cache_folder() / f"compiled-{hashlib.sha256(key.encode()).hexdigest()[:20]}"
 

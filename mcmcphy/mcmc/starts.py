@@ -7,7 +7,7 @@ import numpy as np
 from mcmcphy.errors import InputError
 from mcmcphy.mcmc.clock_starts import give_ages, move_root
 from mcmcphy.model.spec import Analysis
-from mcmcphy.model.tree_prior import length_range
+from mcmcphy.model.tree_priors.unrooted import length_range
 from mcmcphy.moves.state import State
 from mcmcphy.tree.arcs import NONE, edge_with_split
 from mcmcphy.tree.changes import Difference
@@ -49,7 +49,7 @@ def start_tree(
         _give_lengths(state, analysis, generator)
         return
     if not given and start != "random":
-        move_root(state, difference, analysis.clock)
+        move_root(state, difference, analysis)
     give_ages(state, analysis, generator)
 
 

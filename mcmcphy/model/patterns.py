@@ -12,7 +12,11 @@ from mcmcphy.data.blocks import Block
 from mcmcphy.data.characters import STATE_COUNTS, Characters, column_states
 from mcmcphy.data.patterns import distinct_patterns
 from mcmcphy.jit.arrays import Bytes2
+from mcmcphy.model.components import SubstitutionModel
+from mcmcphy.model.registry import components
+from mcmcphy.model.site_rates.scales import PARTITION_RATES
 from mcmcphy.model.spec import Analysis, Partition
+from mcmcphy.model.substitution.frequencies import FREQUENCIES
 
 
 @dataclass(frozen=True)
@@ -75,8 +79,8 @@ def block_owners(analysis: Analysis) -> list[int]:
     owners = []
     for number, p in enumerate(analysis.partitions):
         symbols = (p.characters.datatype, p.characters.state_sets.tobytes())
-        model = (symbols, p.exchange, p.frequencies, p.shape, p.categories, p.pinvar)
-        alone = p.rates is not None or p.coding != "all" or p.ordered
+        model = (symbols, p.substitution, p.site_rates, p.categories, frozenset(p.parameters))
+        alone = analysis.find(p, PARTITION_RATES.name) is not None or p.coding != "all" or p.ordered
         owners.append(number if alone else first.setdefault(model, number))
     return owners
 
@@ -99,8 +103,8 @@ def _merged(analysis: Analysis) -> Iterator[tuple[int, Partition]]:
 
 def shared_states(analysis: Analysis, partition: Partition) -> int | None:
     """The state count of all the partition's columns, or None if each has its own."""
-    if partition.frequencies is not None:
-        return len(analysis.parameters[partition.frequencies].value)
+    if (frequencies := analysis.find(partition, FREQUENCIES.name)) is not None:
+        return len(analysis.parameters[frequencies].value)
     return STATE_COUNTS.get(partition.characters.datatype)
 
 
@@ -112,7 +116,8 @@ def _groups(analysis: Analysis, partition: Partition) -> Iterator[tuple[Rule, By
     ordered = np.zeros(len(states), bool)
     ordered[list(partition.ordered)] = True
     kinds = 2 * states + (ordered & (states > 2))
-    symmetric = partition.frequencies is None and partition.exchange is None
+    equally_frequent = analysis.find(partition, FREQUENCIES.name) is None
+    symmetric = equally_frequent and components(SubstitutionModel)[partition.substitution].symmetric
     for kind in np.unique(kinds).tolist():
         chosen = kinds == kind
         rule = Rule(partition.coding, kind // 2, bool(kind % 2), symmetric)

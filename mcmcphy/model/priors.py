@@ -1,7 +1,7 @@
 """The layout of the model's values, and the prior on them.
 
-A vector's elements, times their `weights`, are shares that sum to 1; densities are of those shares. Mixed
-exchangeabilities are six values like any others: those that are exactly equal form one class.
+A vector's elements, times their `weights`, are shares that sum to 1; densities are of those shares. A tied
+simplex is six values like any others: those that are exactly equal form one class.
 """
 
 from __future__ import annotations
@@ -14,25 +14,14 @@ from mcmcphy.jit.arrays import Floats, Floats2, Ints
 from mcmcphy.jit.compile import compiled
 from mcmcphy.jit.struct import Struct
 from mcmcphy.model.densities import FIXED, log_density, scalar_terms
+from mcmcphy.model.parameter_types import Support
 from mcmcphy.model.patterns import Data
+from mcmcphy.model.registry import type_of
 from mcmcphy.model.spec import Analysis, Parameter
 
 # Continuing the families of `densities`.
-DIRICHLET, CLASS_DIRICHLET, CATEGORICAL = range(7, 10)
+DIRICHLET, CLASS_DIRICHLET, CATEGORICAL = range(10, 13)
 SUBMODELS = 203  # the ways to divide six rates into classes
-
-# Beyond these the likelihood loses accuracy, so the prior is cut off there. For a vector, on each share.
-SAFE_RANGES = {
-    "kappa": (1e-6, 1e6),
-    "exchangeabilities": (1e-9, 1.0),
-    "mixed_exchangeabilities": (1e-9, 1.0),
-    "frequencies": (1e-6, 1.0),
-    "shape": (1e-6, 1e4),
-    "pinvar": (0.0, 1.0 - 1e-6),
-    "partition_rates": (1e-12, 1.0),
-    "turnover": (0.0, 1.0 - 1e-12),
-}
-WIDEST_RANGE = (1e-100, 1e100)
 
 
 class Priors(Struct):
@@ -41,6 +30,9 @@ class Priors(Struct):
     terms: Floats2  # [parameter, 3]: as in `densities.Terms`; for a Dirichlet, only the constant
     lower: Floats  # [parameter]: the support, within the safe range
     upper: Floats
+    units: (
+        Floats  # [parameter]: for one that may be negative, the size below which it counts as near 0; else 0
+    )
     weights: Floats  # [value]
     concentrations: Floats  # [value]
     log_chances: Floats2  # [parameter, choice]
@@ -60,14 +52,16 @@ def new_priors(analysis: Analysis, data: Data) -> Priors:
         terms=np.zeros((len(parameters), 3)),
         lower=np.zeros(len(parameters)),
         upper=np.zeros(len(parameters)),
+        units=np.zeros(len(parameters)),
         weights=np.ones(offsets[-1]),
         concentrations=np.ones(offsets[-1]),
         log_chances=np.full((len(parameters), choices), -np.inf),
     )
+    counted = _counted_sites(analysis, data)
     for index, parameter in enumerate(parameters):
         _describe(priors, index, parameter)
-        if parameter.kind == "partition_rates":
-            sites = _counted_sites(analysis, data)[[p.rates == index for p in analysis.partitions]]
+        if type_of(parameter).support is Support.PARTITION_RATES:
+            sites = counted[list(analysis.users[index])]
             priors.weights[offsets[index] : offsets[index + 1]] = sites / sites.sum()
     return priors
 
@@ -82,12 +76,15 @@ def _counted_sites(analysis: Analysis, data: Data) -> Floats:
 
 def _describe(priors: Priors, index: int, parameter: Parameter) -> None:
     family, arguments = parameter.prior.family, parameter.prior.arguments
-    lower, upper = SAFE_RANGES.get(parameter.kind, WIDEST_RANGE)
+    support, (lower, upper) = type_of(parameter).support, type_of(parameter).safe
+    if support is Support.REAL:
+        priors.units[index] = abs(parameter.value[0]) or 1.0
+        lower = 0.0 if family in ("exponential", "gamma", "lognormal") else -upper
     if family == "dirichlet":
         concentrations = priors.concentrations[priors.offsets[index] : priors.offsets[index + 1]]
         concentrations[:] = arguments
         priors.terms[index, 2] = math.lgamma(concentrations.sum())
-        if parameter.kind == "mixed_exchangeabilities":
+        if support is Support.TIED_SIMPLEX:
             priors.families[index] = CLASS_DIRICHLET
             priors.terms[index, 2] -= math.log(SUBMODELS)
         else:
@@ -100,12 +97,10 @@ def _describe(priors: Priors, index: int, parameter: Parameter) -> None:
             priors.log_chances[index, : len(arguments)] = np.log(np.divide(arguments, sum(arguments)))
         lower, upper = 0, len(arguments) - 1
     else:
-        priors.families[index], *priors.terms[index] = scalar_terms(
-            parameter.prior, odds=parameter.kind == "kappa"
-        )
+        priors.families[index], *priors.terms[index] = scalar_terms(parameter.prior, support)
         if family == "uniform":
             lower, upper = max(lower, arguments[0]), min(upper, arguments[1])
-        elif family == "beta" and parameter.kind != "kappa":
+        elif family == "beta" and support is not Support.RATIO:
             upper = min(upper, 1.0)
     priors.lower[index], priors.upper[index] = lower, upper
 

@@ -13,12 +13,15 @@ from mcmcphy.data.ascertainment import Rule, breaks_coding
 from mcmcphy.data.characters import Characters
 from mcmcphy.errors import InputError
 from mcmcphy.jit.arrays import Bytes2, Floats, Words
-from mcmcphy.model.columns import SUBMODEL_NAMES, parameter_columns
+from mcmcphy.model.columns import parameter_columns
+from mcmcphy.model.densities import draw_scalars
+from mcmcphy.model.parameter_types import Support
 from mcmcphy.model.patterns import block_owners, compress
 from mcmcphy.model.priors import Priors, log_parameter_prior
+from mcmcphy.model.registry import type_of
 from mcmcphy.model.spec import Analysis, Parameter
-from mcmcphy.model.starts import draw_scalars
 from mcmcphy.model.state import Model, new_model
+from mcmcphy.model.substitution.submodels import SUBMODEL_NAMES
 from mcmcphy.tree.phylogeny import Phylogeny
 
 RAREST_OBSERVABLE = 1e-3  # the share of sites that must pass a coding, for it to be worth drawing on
@@ -47,12 +50,12 @@ def _draw(parameter: Parameter, weights: Floats, generator: np.random.Generator)
         return np.array(parameter.value)
     if family == "categorical":
         return generator.choice(len(arguments), p=arguments / arguments.sum())
-    if parameter.kind == "mixed_exchangeabilities":
+    if type_of(parameter).support is Support.TIED_SIMPLEX:
         classes = np.array([int(digit) - 1 for digit in str(generator.choice(SUBMODEL_NAMES))])
         return (generator.dirichlet(np.bincount(classes, arguments)) / np.bincount(classes))[classes]
     if family == "dirichlet":
         return generator.dirichlet(arguments) / weights
-    return next(iter(draw_scalars(parameter.prior, generator, 1, odds=parameter.kind == "kappa")), math.nan)
+    return next(iter(draw_scalars(parameter.prior, generator, 1, type_of(parameter).support)), math.nan)
 
 
 def with_values(analysis: Analysis, priors: Priors, values: Floats) -> Analysis:
@@ -105,7 +108,7 @@ def _observable(evolve: Callable[[int], Bytes2], rule: Rule, sets: Words, count:
 
 def _evolve(model: Model, block: int, tree: Phylogeny, generator: np.random.Generator, sites: int) -> Bytes2:
     """The tips' states, [taxon, site]."""
-    size, categories = model.recipes.states[block], model.recipes.categories[block]
+    size, categories = model.map.states[block], model.map.categories[block]
     vectors, inverse = (
         rows[block, : size * size].reshape(size, size) for rows in (model.vectors, model.inverse)
     )

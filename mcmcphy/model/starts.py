@@ -9,13 +9,15 @@ import numpy as np
 from mcmcphy.data.frequencies import empirical_frequencies
 from mcmcphy.errors import InputError
 from mcmcphy.jit.arrays import Floats
-from mcmcphy.model.columns import parameter_columns, partitions_using
+from mcmcphy.model.columns import parameter_columns
+from mcmcphy.model.densities import draw_scalars
+from mcmcphy.model.parameter_types import Support
 from mcmcphy.model.priors import log_parameter_prior
-from mcmcphy.model.spec import Analysis, Prior
+from mcmcphy.model.registry import type_of
+from mcmcphy.model.spec import Analysis
 from mcmcphy.model.state import Model
+from mcmcphy.model.substitution.frequencies import FREQUENCIES
 
-_PLAUSIBLE = {"kappa": (1.0, 8.0), "shape": (0.3, 2.0), "pinvar": (0.05, 0.5), "turnover": (0.1, 0.7)}
-_SCATTER = {"frequencies": 0.2, "partition_rates": 0.3}  # on the log scale; 0.5 for anything else
 _DRAWS = 50
 
 
@@ -27,7 +29,7 @@ def dispersed_values(analysis: Analysis, model: Model, generator: np.random.Gene
         prior = parameter.prior
         if prior.family == "dirichlet":
             centre = _centre(analysis, index)
-            vector = centre * generator.lognormal(0.0, _SCATTER.get(parameter.kind, 0.5), len(centre))
+            vector = centre * generator.lognormal(0.0, type_of(parameter).scatter, len(centre))
             values[span] = vector / (vector @ model.priors.weights[span])
         elif prior.family == "categorical":
             values[span] = generator.choice(np.flatnonzero(prior.arguments))
@@ -43,9 +45,9 @@ def dispersed_values(analysis: Analysis, model: Model, generator: np.random.Gene
 
 def _centre(analysis: Analysis, index: int) -> Floats:
     parameter = analysis.parameters[index]
-    if parameter.kind != "frequencies":
+    if parameter.kind != FREQUENCIES.name:
         return np.ones(len(parameter.value))
-    users = partitions_using(analysis, index)
+    users = analysis.users[index]
     counted = empirical_frequencies(*(analysis.partitions[number].characters for number in users))
     return np.pad(counted, (0, len(parameter.value) - len(counted))) + 0.1 / len(counted)
 
@@ -53,24 +55,15 @@ def _centre(analysis: Analysis, index: int) -> Floats:
 def _scalar(analysis: Analysis, model: Model, index: int, generator: np.random.Generator) -> float:
     """The first of some draws from the prior that is plausible, or else the nearest to being so."""
     parameter = analysis.parameters[index]
-    given = parameter.value[0]
-    low, high = _PLAUSIBLE.get(parameter.kind, (given / 3.0, given * 3.0))
-    draws = draw_scalars(parameter.prior, generator, _DRAWS, odds=parameter.kind == "kappa")
-    if parameter.kind not in _PLAUSIBLE:
+    given, declared = parameter.value[0], type_of(parameter)
+    draws = draw_scalars(parameter.prior, generator, _DRAWS, declared.support)
+    if not declared.plausible:
         # A vague prior on a rate or a size says nothing of its scale, which the given value does.
         draws = np.append(given * generator.lognormal(0.0, 0.3), draws)
-    draws = draws[(model.priors.lower[index] <= draws) & (draws <= model.priors.upper[index]) & (draws > 0)]
-    return draws[np.maximum(np.maximum(low / draws, draws / high), 1.0).argmin()] if len(draws) else given
-
-
-def draw_scalars(prior: Prior, generator: np.random.Generator, count: int, *, odds: bool = False) -> Floats:
-    """Up to `count` draws from a scalar prior. With `odds`, a beta prior is on x / (1 + x)."""
-    if prior.family == "exponential":
-        return generator.exponential(1.0 / prior.arguments[0], count)
-    first, second = prior.arguments
-    if prior.family == "gamma":
-        return generator.gamma(first, 1.0 / second, count)
-    draws = getattr(generator, prior.family)(first, second, count)
-    if odds and prior.family == "beta":
-        draws = draws[draws < 1.0] / (1.0 - draws[draws < 1.0])
-    return draws[draws > 0.0]
+    draws = draws[(model.priors.lower[index] <= draws) & (draws <= model.priors.upper[index]) & (draws != 0)]
+    low, high = declared.plausible or sorted((given / 3.0, given * 3.0))
+    if declared.support is Support.REAL:
+        misses = np.abs(draws - draws.clip(low, high))
+    else:
+        misses = np.maximum(np.maximum(low / draws, draws / high), 1.0)
+    return draws[misses.argmin()] if len(draws) else given

@@ -1,35 +1,38 @@
 """The model as compiled code holds it: the parameters' values, and what each block derives from them.
 
-A proposal writes to `values`, checks `log_prior`, calls `prepare`, and ends with `commit` or `revert`. The
+A proposal writes to `values`, checks the prior, calls `prepare`, and ends with `commit` or `revert`. The
 derived rows are a pure function of the values, bit for bit, so a checkpoint needs only `values`.
 """
 
 from __future__ import annotations
-
-import math
 
 import numpy as np
 
 from mcmcphy.jit.arrays import Floats, Floats2, Ints
 from mcmcphy.jit.compile import compiled
 from mcmcphy.jit.struct import Struct
-from mcmcphy.model.densities import FIXED
-from mcmcphy.model.eigen import decompose
+from mcmcphy.model.parameter_map import (
+    ABSENT,
+    ParameterMap,
+    fill_rate_matrix,
+    fill_site_rates,
+    is_outdated,
+    new_parameter_map,
+)
 from mcmcphy.model.patterns import Data
-from mcmcphy.model.priors import Priors, log_parameter_prior, new_priors
-from mcmcphy.model.recipes import ABSENT, Recipes, fill_rate_matrix, new_recipes
-from mcmcphy.model.site_rates import gamma_rates
+from mcmcphy.model.priors import Priors, new_priors
 from mcmcphy.model.spec import Analysis
+from mcmcphy.model.substitution.eigen import decompose
 
 # What has changed in a block since the last commit.
-_MATRIX, _SHAPE, _SCALE = 1, 2, 4
+_MATRIX, _SITE_RATES, _SCALE = 1, 2, 4
 
 
 class Model(Struct):
     values: Floats
     offsets: Ints  # [parameter + 1]
     priors: Priors
-    recipes: Recipes
+    map: ParameterMap
     # A row for each block, as `BlockModel` wants them.
     eigenvalues: Floats2
     vectors: Floats2
@@ -43,7 +46,7 @@ class Model(Struct):
     corrected_sites: Floats  # [block]: the sites that a pooled block corrects; 0 for any other
     committed: Floats  # the values at the last commit
     changes: Ints  # [block]
-    unit_rates: Floats2  # the gamma rates, before scaling
+    unit_rates: Floats2  # the categories' rates, before scaling
     # The rows at the last commit, for the blocks that have changed.
     old_eigenvalues: Floats2
     old_vectors: Floats2
@@ -66,11 +69,11 @@ def new_model(analysis: Analysis, data: Data) -> Model:
         committed=values.copy(),
         offsets=priors.offsets,
         priors=priors,
-        recipes=new_recipes(analysis, data),
+        map=new_parameter_map(analysis, data),
         rates=np.zeros((count, categories)),
         invariant=np.zeros(count),
         stale=np.zeros(count),
-        changes=np.full(count, _MATRIX | _SHAPE | _SCALE),
+        changes=np.full(count, _MATRIX | _SITE_RATES | _SCALE),
         corrected_sites=[o.sites * block.pooled for block, o in zip(data.blocks, data.origins, strict=True)],
         **{age + name: np.zeros((count, width)) for name, width in widths.items() for age in ("", "old_")},
     )
@@ -95,11 +98,11 @@ def _copy_row(source: Floats2, source_row: int, target: Floats2, target_row: int
 
 
 @compiled
-def _has_changed(model: Model, parameter: int) -> bool:
-    if parameter != ABSENT:
-        for element in range(model.offsets[parameter], model.offsets[parameter + 1]):
-            if model.values[element] != model.committed[element]:
-                return True
+def any_changed(model: Model, start: int, end: int) -> bool:
+    """Whether a value in this span differs from the committed one."""
+    for place in range(start, end):  # noqa: SIM110
+        if model.values[place] != model.committed[place]:
+            return True
     return False
 
 
@@ -115,59 +118,60 @@ def _differs(model: Model, element: int) -> bool:
 
 @compiled
 def _update_matrix(model: Model, block: int) -> None:
-    recipes = model.recipes
-    twin = recipes.matrix_twin[block]
-    if twin != block:
-        _copy_row(model.eigenvalues, twin, model.eigenvalues, block)
-        _copy_row(model.vectors, twin, model.vectors, block)
-        _copy_row(model.inverse, twin, model.inverse, block)
-        _copy_row(model.frequencies, twin, model.frequencies, block)
+    parameters = model.map
+    alike = parameters.matrices.first_alike[block]
+    if alike != block:
+        _copy_row(model.eigenvalues, alike, model.eigenvalues, block)
+        _copy_row(model.vectors, alike, model.vectors, block)
+        _copy_row(model.inverse, alike, model.inverse, block)
+        _copy_row(model.frequencies, alike, model.frequencies, block)
         return
     frequencies = model.frequencies[block]
-    fill_rate_matrix(recipes, block, model.values, frequencies)
+    fill_rate_matrix(parameters, block, model.values, frequencies)
     eigenvalues, vectors, inverse = model.eigenvalues[block], model.vectors[block], model.inverse[block]
-    decompose(recipes.states[block], recipes.triangle, frequencies, eigenvalues, vectors, inverse)
+    decompose(parameters.states[block], parameters.exchange, frequencies, eigenvalues, vectors, inverse)
 
 
 @compiled
 def _update_unit_rates(model: Model, block: int) -> None:
-    recipes = model.recipes
-    if recipes.shape_twin[block] != block:
-        _copy_row(model.unit_rates, recipes.shape_twin[block], model.unit_rates, block)
+    alike = model.map.site_rates.first_alike[block]
+    if alike != block:
+        _copy_row(model.unit_rates, alike, model.unit_rates, block)
     else:
-        gamma_rates(
-            _value(model, recipes.shape[block], 1.0), recipes.categories[block], model.unit_rates[block]
-        )
+        fill_site_rates(model.map, block, model.values, model.unit_rates)
 
 
 @compiled
 def _scale_rates(model: Model, block: int) -> None:
-    recipes = model.recipes
-    model.invariant[block] = _value(model, recipes.pinvar[block], 0.0)
-    scale = _value(model, recipes.multiplier[block], 1.0) * _value(model, recipes.clock_rate, 1.0)
+    parameters = model.map
+    model.invariant[block] = _value(model, parameters.pinvar[block], 0.0)
+    scale = _value(model, parameters.multiplier[block], 1.0) * _value(model, parameters.clock_rate, 1.0)
     scale /= 1.0 - model.invariant[block]
-    for category in range(recipes.categories[block]):
+    for category in range(parameters.categories[block]):
         model.rates[block, category] = model.unit_rates[block, category] * scale
 
 
 @compiled
 def prepare(model: Model) -> None:
     """Bring the rows up to date with `values`, which must have a finite prior. May be called repeatedly."""
-    recipes = model.recipes
+    parameters = model.map
     model.stale_count = 0
     for block in range(len(model.changes)):
         changes = model.changes[block]
-        if _has_changed(model, recipes.exchange[block]) or _has_changed(model, recipes.frequencies[block]):
+        first = parameters.frequencies[block]
+        if is_outdated(parameters.matrices, block, model.values, model.committed):
             changes |= _MATRIX
-        if _differs(model, recipes.shape[block]):
-            changes |= _SHAPE
-        if _differs(model, recipes.pinvar[block]) or _differs(model, recipes.multiplier[block]):
+        if first != ABSENT and any_changed(model, first, first + parameters.states[block]):
+            changes |= _MATRIX
+        if is_outdated(parameters.site_rates, block, model.values, model.committed):
+            changes |= _SITE_RATES
+        if _differs(model, parameters.pinvar[block]) or _differs(model, parameters.multiplier[block]):
             changes |= _SCALE
-        if _differs(model, recipes.clock_rate):
+        if _differs(model, parameters.clock_rate):
             changes |= _SCALE
         if changes & _MATRIX:
             _update_matrix(model, block)
-        if changes & _SHAPE:
+        if changes & _SITE_RATES:
             _update_unit_rates(model, block)
         if changes:
             _scale_rates(model, block)
@@ -187,7 +191,7 @@ def commit(model: Model) -> None:
             _copy_row(model.vectors, block, model.old_vectors, block)
             _copy_row(model.inverse, block, model.old_inverse, block)
             _copy_row(model.frequencies, block, model.old_frequencies, block)
-        if model.changes[block] & _SHAPE:
+        if model.changes[block] & _SITE_RATES:
             _copy_row(model.unit_rates, block, model.old_unit_rates, block)
         model.changes[block] = 0
 
@@ -204,34 +208,10 @@ def revert(model: Model) -> None:
             _copy_row(model.old_vectors, block, model.vectors, block)
             _copy_row(model.old_inverse, block, model.inverse, block)
             _copy_row(model.old_frequencies, block, model.frequencies, block)
-        if model.changes[block] & _SHAPE:
+        if model.changes[block] & _SITE_RATES:
             _copy_row(model.old_unit_rates, block, model.unit_rates, block)
         if model.changes[block]:
             _scale_rates(model, block)
             model.changes[block] = 0
             model.stale[model.stale_count] = block
             model.stale_count += 1
-
-
-@compiled
-def log_prior(model: Model) -> float:
-    """Of all the sampled parameters; -inf outside their support or their safe range."""
-    total = 0.0
-    for parameter in range(len(model.priors.families)):
-        if model.priors.families[parameter] != FIXED:
-            total += log_parameter_prior(model.priors, model.values, parameter)
-    return total
-
-
-@compiled
-def total_log_likelihood(model: Model, results: Floats2) -> float:
-    """Sum the blocks' results, dividing each corrected site by the chance that a site can be observed."""
-    total = 0.0
-    for block in range(len(model.corrected_sites)):
-        if model.corrected_sites[block] == 0.0:
-            total += results[block, 0]
-        elif results[block, 0] < 0.0:
-            total -= model.corrected_sites[block] * math.log(-math.expm1(results[block, 0]))
-        else:
-            return -math.inf
-    return total

@@ -10,15 +10,10 @@ what was cached. Use them only if `has_data`.
 from __future__ import annotations
 
 from mcmcphy.jit.compile import compiled
-from mcmcphy.jit.pointers import call_status
-from mcmcphy.likelihood.cache import Cache, evaluate, free_buffer, matrix_for, reject, take_buffer
-from mcmcphy.likelihood.interface import DESTINATION, LEFT, LEFT_MATRIX, NO_EDGE, RIGHT, RIGHT_MATRIX
-from mcmcphy.model.state import total_log_likelihood
+from mcmcphy.likelihood.cache import evaluate, free_buffer, reject
+from mcmcphy.likelihood.candidates import Branch, held_partial, log_likelihood_across, partial_of_pair
 from mcmcphy.moves.state import State
 from mcmcphy.tree.edits import settle, touch, undo
-
-# A partial, an edge that lends it a matrix, and the length of the branch above it.
-Branch = tuple[int, int, float]
 
 
 @compiled
@@ -46,7 +41,7 @@ def score_at(state: State, edge: int) -> float:
 
 @compiled
 def partial_beyond(state: State, arc: int) -> int:
-    return state.cache.held[arc]
+    return held_partial(state.cache, arc)
 
 
 @compiled
@@ -55,27 +50,10 @@ def hanging(state: State, arc: int) -> Branch:
 
 
 @compiled
-def _run(cache: Cache) -> None:
-    cache.status = cache.status or call_status(
-        cache.functions.evaluate, cache.functions.instance, cache.batch
-    )
-
-
-@compiled
 def combine(state: State, left: Branch, right: Branch) -> int:
-    """The partial at a node with these two branches, whose lenders must differ. `discard` it when done.
-
-    There is room for the bit length of the number of tips, plus four.
-    """
-    cache, batch = state.cache, state.cache.batch
-    batch.matrix_count, batch.operation_count, batch.edge_left = 0, 1, NO_EDGE
-    row = batch.operations[0]
-    row[LEFT], row[LEFT_MATRIX] = left[0], matrix_for(cache, state.tree, left[1], left[2], False)
-    row[RIGHT], row[RIGHT_MATRIX] = right[0], matrix_for(cache, state.tree, right[1], right[2], False)
-    row[DESTINATION] = take_buffer(cache)
-    _run(cache)
+    """The partial at a node with these two branches, whose edges must differ. `discard` it when done."""
     state.effort += state.update_cost
-    return row[DESTINATION]
+    return partial_of_pair(state.cache, state.tree, left, right)
 
 
 @compiled
@@ -84,11 +62,7 @@ def discard(state: State, partial: int) -> None:
 
 
 @compiled
-def score_branch(state: State, first: int, second: int, length: float) -> float:
-    """Score the tree in which a branch joins two partials."""
-    batch = state.cache.batch
-    batch.matrix_count = batch.operation_count = 0
-    batch.edge_left, batch.edge_right, batch.edge_length = first, second, length
-    _run(state.cache)
+def score_branch(state: State, branch: Branch, rest: int) -> float:
+    """Score the tree in which a branch joins its partial to that of all the rest."""
     state.effort += state.update_cost
-    return state.power * total_log_likelihood(state.model, batch.results)
+    return state.power * log_likelihood_across(state.cache, state.tree, state.model, branch, rest)

@@ -16,6 +16,8 @@ ARGUMENTS = {
     "lognormal": ("log mean", "log sd"),
     "normal": ("mean", "sd"),
     "beta": ("a", "b"),
+    "laplace": ("centre", "scale"),
+    "cauchy": ("centre", "scale"),
     "gammadir": ("shape", "rate", "concentration", "internal ratio"),
 }
 POSITIVE = ("fixed", "exponential", "uniform", "gamma", "lognormal", "normal")
@@ -53,10 +55,26 @@ def scalar(setting: Setting, families: Sequence[str] = POSITIVE, *, proportion: 
         if not 0 <= numbers[0] <= 1:
             raise setting.error("the value must be from 0 to 1", "Correct it.")
     else:
-        signed = family in ("normal", "lognormal")
-        _check_positive(setting, numbers[signed:], ARGUMENTS[family][signed:])
+        centred = family in ("normal", "lognormal")
+        _check_positive(setting, numbers[centred:], ARGUMENTS[family][centred:])
     if family == "lognormal" and abs(numbers[0]) > 200:
         raise setting.error("the first number is too far from 0", "Give the mean of the logarithm.")
+    return StatedPrior(family, numbers, setting=setting)
+
+
+def signed(setting: Setting) -> StatedPrior:
+    """A prior on one number that may be negative."""
+    bare = to_number(setting.words[0]) if len(setting.words) == 1 and not setting.arguments else None
+    family = "fixed" if bare is not None else setting.choice((*POSITIVE, "laplace", "cauchy"))
+    if family in ("exponential", "gamma", "lognormal"):
+        return scalar(setting)
+    numbers = (bare,) if bare is not None else _arguments(setting, family, ARGUMENTS[family])
+    if max(map(abs, numbers)) > _LARGEST:
+        raise setting.error("the numbers must be between -1e100 and 1e100", "Correct them.")
+    if family == "uniform" and numbers[0] >= numbers[1]:
+        raise setting.error("the bounds are not valid", "Give two different numbers, the lower first.")
+    if family not in ("fixed", "uniform"):
+        _check_positive(setting, numbers[1:], ARGUMENTS[family][1:])
     return StatedPrior(family, numbers, setting=setting)
 
 
@@ -136,7 +154,7 @@ def typical_value(choice: StatedPrior, guess: float) -> float:
         return guess if first < guess < last else (first + last) / 2
     if family == "lognormal":
         return guess if abs(math.log(guess) - first) < 3 * last else math.exp(first)
-    if family == "beta":
+    if family in ("beta", "laplace", "cauchy"):
         return guess
     if family == "normal":
         mean, deviation = first if first > 0 else last / 2, last

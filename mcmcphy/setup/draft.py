@@ -20,9 +20,13 @@ from mcmcphy.formats.settings import Setting
 from mcmcphy.formats.symbols import TYPE_NAMES
 from mcmcphy.formats.text import Place
 from mcmcphy.jit.arrays import Flags, Ints
+from mcmcphy.model.components import SubstitutionModel
+from mcmcphy.model.registry import components, site_parameter_types, time_parameter_types
+from mcmcphy.model.site_rates.scales import PARTITION_RATES
 from mcmcphy.setup.block_files import BlockFiles
 
-LINKABLE = ("tratio", "revmat", "statefreq", "shape", "pinvar", "aamodel")
+# What `link all` covers: as in MrBayes, not the partitions' rates.
+LINKABLE = tuple(dict.fromkeys(each.link for each in site_parameter_types() if each is not PARTITION_RATES))
 
 
 @dataclass(frozen=True)
@@ -40,25 +44,17 @@ class StatedPrior:
 
 # MrBayes's, under its keywords less their "pr". A Dirichlet with no numbers is flat.
 DEFAULT_PRIORS = {
-    "tratio": StatedPrior("beta", (1.0, 1.0)),
-    "revmat": StatedPrior("dirichlet"),
-    "revrate": StatedPrior("dirichlet"),
-    "aamodel": StatedPrior("fixed", (0,)),
-    "aarevmat": StatedPrior("dirichlet"),
-    "statefreq": StatedPrior("dirichlet"),
-    "shape": StatedPrior("exponential", (1.0,)),
-    "pinvar": StatedPrior("uniform", (0.0, 1.0)),
-    "rate": StatedPrior("fixed"),
+    **{
+        each.keyword: StatedPrior(each.default.family, each.default.arguments)
+        for each in (*site_parameter_types(), *time_parameter_types())
+    },
     "topology": StatedPrior("uniform"),
     "brlens": StatedPrior("gammadir", (1.0, 0.1, 1.0, 1.0)),
     "treeage": StatedPrior("gamma", (1.0, 1.0)),
-    "speciation": StatedPrior("exponential", (10.0,)),
-    "extinction": StatedPrior("beta", (1.0, 1.0)),
     "sampleprob": StatedPrior("fixed", (1.0,)),
-    "popsize": StatedPrior("gamma", (1.0, 10.0)),
-    "clockrate": StatedPrior("fixed", (1.0,)),
     "nodeage": StatedPrior("unconstrained"),
 }
+_DEFAULT_SUBSTITUTION = {"dna": "F81", "protein": "empirical", "standard": "MK", "restriction": "GTR2"}
 DEFAULT_CODING: dict[str, Coding] = {"standard": "variable", "restriction": "noabsencesites"}
 
 
@@ -81,16 +77,23 @@ class Subset:
     datatype: DataType
     sites: Ints
     coding: Coding
-    nst: str = "1"
-    gamma: bool = False
+    named_model: str = ""  # a substitution component; empty leaves it to the data type and to aamodelpr
+    site_rates: str = "equal"
     invariant: bool = False
     categories: int = 4
     matrix_frequencies: bool = True  # a protein matrix brings its own
     same_states: bool = False  # all standard characters have the same number of states
+    clock: str = "strict"  # the component, if the tree is a time tree
     ploidy: str = "diploid"
     priors: dict[str, StatedPrior] = field(default_factory=DEFAULT_PRIORS.copy)
     links: dict[str, int] = field(default_factory=dict)
     lacking: dict[str, Lack] = field(default_factory=dict)
+
+    @property
+    def substitution(self) -> SubstitutionModel:
+        general = self.datatype == "protein" and self.priors["aamodel"].family == "gtr"
+        default = "GTR20" if general else _DEFAULT_SUBSTITUTION[self.datatype]
+        return components(SubstitutionModel)[self.named_model or default]
 
     def copy(self, name: str, sites: Ints) -> Subset:
         own = {"priors": dict(self.priors), "links": dict(self.links), "lacking": dict(self.lacking)}

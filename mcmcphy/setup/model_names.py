@@ -5,12 +5,17 @@ from __future__ import annotations
 import re
 from collections.abc import Sequence
 
-from mcmcphy.data.characters import DataType
+from mcmcphy.data.characters import STATE_COUNTS, DataType
 from mcmcphy.formats.limits import MAX_CATEGORIES
 from mcmcphy.formats.names import did_you_mean
 from mcmcphy.formats.settings import Setting, to_number
 from mcmcphy.formats.text import Place, excerpt
-from mcmcphy.model.spec import PROTEIN_MATRICES
+from mcmcphy.model.components import Component, SiteRates, SubstitutionModel
+from mcmcphy.model.parameter_types import SCALARS, Extent, ParameterType, Support
+from mcmcphy.model.registry import components, site_parameter_types
+from mcmcphy.model.site_rates.scales import PARTITION_RATES, PINVAR
+from mcmcphy.model.substitution.frequencies import FREQUENCIES
+from mcmcphy.model.substitution.proteins import EMPIRICAL, PROTEIN_MATRICES
 from mcmcphy.setup.distributions import fixed_vector
 from mcmcphy.setup.draft import DEFAULT_PRIORS, StatedPrior, Subset
 
@@ -19,32 +24,50 @@ MATRICES = {name.lower(): index for index, name in enumerate(PROTEIN_MATRICES)}
 MATRICES |= {"jones": MATRICES["jtt"], "blosum": MATRICES["blosum62"], "blossum": MATRICES["blosum62"]}
 MIXED_MATRICES = StatedPrior("categorical", (1.0,) * PROTEIN_MATRICES.index("LG"))
 
-# MrBayes's nst, and whether the frequencies are equal.
-_DNA = {"JC": ("1", True), "F81": ("1", False), "K80": ("2", True), "HKY": ("2", False)}
-_DNA |= {"SYM": ("6", True), "GTR": ("6", False), "MIXED": ("mixed", False)}
-_ALIASES = {
-    "JC69": "JC",
-    "K2P": "K80",
-    "HKY85": "HKY",
-    "REV": "GTR",
-    "PROTGTR": "GTR20",
-    "EQUALIN": "POISSON+FO",
+_MODELS = [each for each in components(SubstitutionModel).values() if each is not EMPIRICAL]
+# Each name's component, and whether it means equal frequencies.
+_NAMED = {
+    name.upper(): (model, name != model.name)
+    for model in _MODELS
+    for name in (model.equal_frequencies, model.name)
+    if name
 }
-_ALIASES |= {"MKV": "MK+ASC", "CFN": "JC2", "MTREV24": "MTREV"}
+_ALIASES = {
+    alias.upper(): meaning.upper()
+    for model in components(SubstitutionModel).values()
+    for alias, meaning in model.aliases.items()
+}
+_DISCRETE: tuple[DataType, ...] = ("standard", "restriction")  # a file may not say which of the two it holds
 _STEMS: dict[str, tuple[DataType, ...]] = {
-    **dict.fromkeys(_DNA, ("dna",)),
-    **dict.fromkeys((*map(str.upper, MATRICES), "GTR20"), ("protein",)),
-    **dict.fromkeys(("MK", "ORDERED", "JC2", "GTR2"), ("standard", "restriction")),
+    **{
+        name: _DISCRETE if model.datatypes[0] in _DISCRETE else model.datatypes
+        for name, (model, _) in _NAMED.items()
+    },
+    **dict.fromkeys(map(str.upper, MATRICES), ("protein",)),
+    "ORDERED": _DISCRETE,
     "MIXED": ("dna", "protein"),
+}
+_SITE_RATES = {
+    term: each for each in components(SiteRates).values() if each.term for term in (each.term, *each.aliases)
 }
 _GTR_SUBMODEL = re.compile(r"(?:TN|TRN|TN93|K81|K3P|TPM[123]?|TIM[123]?|TVM)(?:E|EF|U|UF)?|[0-5]{6}")
 _OTHER_MODEL = re.compile(
     r"Q\..+|MT[A-Z]+|HIV[BW]|FLU|FLAVI|DCMUT|JTT-?DCMUT|PMB|LG4[MX]|C[1-6]0|STMTREV|UNREST|GY|MG|F84|MIX"
 )
 _TERM = re.compile(r"([A-Z][A-Z0-9_.-]*|[0-9]{6})(?:\{([^{}]*)\})?(?:\+(?!\Z)|\Z)")
-_GAMMA = re.compile(r"G(?:AMMA)?([0-9]{0,9})M?")
+_CATEGORIES = re.compile(r"([A-Z]+?)([0-9]{0,9})M?")
 _CODINGS = {"ASC": "variable", "ASC_LEWIS": "variable", "ASC_INF": "informative"}
-_CHOICES = f"Use {', '.join(_DNA)}; {', '.join(PROTEIN_MATRICES)}, GTR20; or MK, ORDERED, JC2, GTR2."
+
+
+def _names_for(datatype: DataType) -> list[str]:
+    models = (model for model in _MODELS if datatype in model.datatypes)
+    return [name for model in models for name in (model.equal_frequencies, model.name) if name]
+
+
+_CHOICES = (
+    f"Use {', '.join(_names_for('dna'))}; {', '.join([*PROTEIN_MATRICES, *_names_for('protein')])}; "
+    f"or {', '.join([*_names_for('standard'), 'ORDERED', *_names_for('restriction')])}."
+)
 
 
 def split_models(text: str) -> list[str]:
@@ -86,12 +109,18 @@ class NamedModel:
 
     def apply(self, subset: Subset) -> None:
         """Replace the subset's model. A prior that it has stays, unless it fixes the parameter."""
-        for key in ("tratio", "revmat", "aarevmat", "statefreq", "shape", "pinvar"):
-            if subset.priors[key].family not in ("dirichlet", "beta", "uniform", "exponential"):
-                subset.priors[key] = DEFAULT_PRIORS[key]
+        for declared in site_parameter_types():
+            sampled = subset.priors[declared.keyword].family in (
+                "dirichlet",
+                "beta",
+                "uniform",
+                "exponential",
+            )
+            if not (sampled or declared.choices or declared is PARTITION_RATES):
+                subset.priors[declared.keyword] = DEFAULT_PRIORS[declared.keyword]
         for key in ("nucmodel", "covarion", "parsmodel", "rates", "coding", "symdirihyper"):
             subset.lacking.pop(key, None)
-        subset.gamma = subset.invariant = False
+        subset.named_model, subset.site_rates, subset.invariant = "", "equal", False
         subset.coding, subset.matrix_frequencies, subset.same_states = "all", True, True
         self._apply_stem(subset)
         seen: set[str] = set()
@@ -106,43 +135,49 @@ class NamedModel:
             )
 
     def _apply_stem(self, subset: Subset) -> None:
-        stem, values, priors = self._stem, self._values, subset.priors
-        equal = stem == "JC2"
-        wanted: tuple[int, ...] = (0,)
-        if subset.datatype == "dna":
-            subset.nst, equal = _DNA[stem]
-            wanted = {"2": (0, 1), "6": (0, 5, 6)}.get(subset.nst, (0,))
-        elif subset.datatype == "protein":
-            other = MIXED_MATRICES if stem == "MIXED" else StatedPrior("gtr")
+        stem, priors = self._stem, subset.priors
+        if subset.datatype == "protein" and (stem.lower() in MATRICES or stem == "MIXED"):
+            self._count(stem, self._values, (0,))
             priors["aamodel"] = (
-                StatedPrior("fixed", (MATRICES[stem.lower()],)) if stem.lower() in MATRICES else other
+                MIXED_MATRICES if stem == "MIXED" else StatedPrior("fixed", (MATRICES[stem.lower()],))
             )
-            wanted = (0, 189, 190) if stem == "GTR20" else (0,)
+            return
+        model, equal = _NAMED["MK" if self.ordered else stem]
+        if subset.datatype in _DISCRETE:
+            subset.datatype = model.datatypes[0]
+        if stem == "GTR20":
+            priors["aamodel"] = StatedPrior("gtr")  # so that a later aamodelpr still counts
         else:
-            subset.datatype = "restriction" if stem.endswith("2") else "standard"
-        self._count(stem, values, wanted)
-        if len(values) == 1:
-            priors["tratio"] = self._fixed(stem, values)
-        elif values:
-            rates = values if len(values) == wanted[-1] else (*values, 1.0)
-            priors["revmat" if subset.datatype == "dna" else "aarevmat"] = fixed_vector(self._setting, rates)
+            subset.named_model = model.name
+        self._fix(subset, model, stem, self._values)
         if equal:
             priors["statefreq"] = StatedPrior("equal")
 
+    def _fix(self, subset: Subset, component: Component, name: str, values: tuple[float, ...]) -> None:
+        """Share out the values in braces among a component's parameters. A last share of 1 may be left out."""
+        sizes = [_size(declared, subset) for declared in component.parameters]
+        shorter = bool(sizes) and component.parameters[-1].support is Support.SIMPLEX
+        self._count(name, values, sorted({0, sum(sizes) - shorter, sum(sizes)}) if all(sizes) else (0,))
+        remaining = (*values, 1.0)
+        for declared, size in zip(component.parameters if values else (), sizes, strict=False):
+            own, remaining = remaining[:size], remaining[size:]
+            subset.priors[declared.keyword] = self._fixed(name, declared, own)
+
     def _apply_term(self, subset: Subset, name: str, values: tuple[float, ...]) -> None:
-        if gamma := _GAMMA.fullmatch(name):
-            subset.gamma, subset.categories = True, int(gamma[1] or 4)
+        if (counted := _CATEGORIES.fullmatch(name)) and counted[1] in _SITE_RATES:
+            rates = _SITE_RATES[counted[1]]
+            if subset.site_rates != "equal":
+                raise self._setting.error("the model has two distributions of site rates", "Remove one.")
+            subset.site_rates, subset.categories = rates.name, int(counted[2] or 4)
             if not 2 <= subset.categories <= MAX_CATEGORIES:
-                raise self._setting.error(f"+G takes 2 to {MAX_CATEGORIES} categories", "Use +G4.")
-            if values:
-                subset.priors["shape"] = self._fixed("+G", values)
+                cause = f"+{rates.term} takes 2 to {MAX_CATEGORIES} categories"
+                raise self._setting.error(cause, f"Use +{rates.term}4.")
+            self._fix(subset, rates, f"+{rates.term}", values)
         elif name in ("I", "IO", "IU"):
             subset.invariant = True
             self._count("+I", values, (0, 1))
-            if values and not 0 <= values[0] < 1:
-                raise self._setting.error("the value of +I must be at least 0 and below 1", "Correct it.")
             if values:
-                subset.priors["pinvar"] = StatedPrior("fixed", values, setting=self._setting)
+                subset.priors[PINVAR.keyword] = self._fixed("+I", PINVAR, values)
         elif name in ("F", "FC", "FU", "FO", "FQ", "FE"):
             self._apply_frequencies(subset, name, values)
         elif name in _CODINGS and not values:
@@ -177,11 +212,23 @@ class NamedModel:
             cause = f"{name} takes {counts} value{'s' * (counts != '1')} in braces, not {len(values)}"
             raise self._setting.error(cause, "Correct them, or remove the braces.")
 
-    def _fixed(self, name: str, values: tuple[float, ...]) -> StatedPrior:
-        self._count(name, values, (0, 1))
-        if values[0] <= 0:
+    def _fixed(self, name: str, declared: ParameterType, values: tuple[float, ...]) -> StatedPrior:
+        if declared.support is Support.SIMPLEX:
+            return fixed_vector(self._setting, values)
+        if declared.support is Support.PROPORTION and not 0 <= values[0] < 1:
+            raise self._setting.error(f"the value of {name} must be at least 0 and below 1", "Correct it.")
+        if declared.support in (Support.POSITIVE, Support.RATIO) and values[0] <= 0:
             raise self._setting.error(f"the value of {name} must be above 0", "Correct it.")
         return StatedPrior("fixed", values, setting=self._setting)
+
+
+def _size(declared: ParameterType, subset: Subset) -> int:
+    """How many values fix a parameter; 0 if none can."""
+    if declared.support is Support.SIMPLEX and declared.elements:
+        return len(
+            declared.elements(Extent(subset.datatype, STATE_COUNTS[subset.datatype], subset.categories))
+        )
+    return int(declared.support in SCALARS)
 
 
 def _unknown(stem: str) -> tuple[str, str]:
@@ -197,62 +244,40 @@ def _unknown(stem: str) -> tuple[str, str]:
 
 def model_name(subset: Subset) -> str:
     """For display."""
-    priors = subset.priors
-    stem, frequencies = _STEM_NAMES[subset.datatype](subset)
-    terms = [stem, frequencies, {"variable": "ASC", "informative": "ASC_INF"}.get(subset.coding, "")]
+    terms = [
+        *_stem_and_frequencies(subset),
+        {"variable": "ASC", "informative": "ASC_INF"}.get(subset.coding, ""),
+    ]
     if subset.invariant:
-        terms.append("I" + _braces(priors["pinvar"]))
-    if subset.gamma:
-        terms.append(f"G{subset.categories}" + _braces(priors["shape"]))
+        terms.append("I" + _braces(subset, [PINVAR]))
+    if (rates := components(SiteRates)[subset.site_rates]).term:
+        terms.append(f"{rates.term}{subset.categories}" + _braces(subset, rates.parameters))
     return "+".join(filter(None, terms))
 
 
-def _braces(choice: StatedPrior) -> str:
-    shown = choice.family == "fixed" and len(choice.numbers) <= 6
-    return "{" + ",".join(f"{number:g}" for number in choice.numbers) + "}" if shown else ""
+def _braces(subset: Subset, declared: Sequence[ParameterType]) -> str:
+    choices = [subset.priors[each.keyword] for each in declared]
+    numbers = [number for choice in choices for number in choice.numbers]
+    shown = 0 < len(numbers) <= 6 and all(choice.family == "fixed" for choice in choices)
+    return "{" + ",".join(f"{number:g}" for number in numbers) + "}" if shown else ""
 
 
 def _frequencies(subset: Subset, unsaid: str) -> str:
-    choice = subset.priors["statefreq"]
-    return (
-        ""
-        if choice.family == unsaid
-        else {"dirichlet": "FO", "equal": "FQ"}.get(choice.family, "F" + _braces(choice))
-    )
+    family = subset.priors[FREQUENCIES.keyword].family
+    if family == unsaid:
+        return ""
+    return {"dirichlet": "FO", "equal": "FQ"}.get(family, "F" + _braces(subset, [FREQUENCIES]))
 
 
-def _dna_name(subset: Subset) -> tuple[str, str]:
-    equal = subset.priors["statefreq"].family == "equal" and subset.nst != "mixed"
-    stem = next(name for name, form in _DNA.items() if form == (subset.nst, equal))
-    key = {"2": "tratio", "6": "revmat"}.get(subset.nst)
-    return stem + (_braces(subset.priors[key]) if key else ""), _frequencies(
-        subset, "equal" if equal else "dirichlet"
-    )
-
-
-def _protein_name(subset: Subset) -> tuple[str, str]:
-    choice = subset.priors["aamodel"]
-    if choice.family in ("gtr", "equalin"):
-        return (
-            ("GTR20", _frequencies(subset, "dirichlet"))
-            if choice.family == "gtr"
-            else ("Poisson", _frequencies(subset, "equal"))
-        )
-    stem = PROTEIN_MATRICES[int(choice.numbers[0])] if choice.family == "fixed" else "MIXED"
+def _stem_and_frequencies(subset: Subset) -> tuple[str, str]:
+    model, matrix = subset.substitution, subset.priors["aamodel"]
+    if subset.datatype == "standard":
+        return model.name, ""
+    if model is not EMPIRICAL:
+        equal = subset.priors[FREQUENCIES.keyword].family == "equal" and model.equal_frequencies
+        stem = (equal or model.name) + _braces(subset, model.parameters)
+        return stem, _frequencies(subset, "equal" if equal else "dirichlet")
+    if matrix.family == "equalin":
+        return "Poisson", _frequencies(subset, "equal")
+    stem = PROTEIN_MATRICES[int(matrix.numbers[0])] if matrix.family == "fixed" else "MIXED"
     return stem, "" if subset.matrix_frequencies else _frequencies(subset, "")
-
-
-def _binary_name(subset: Subset) -> tuple[str, str]:
-    return (
-        ("JC2", "")
-        if subset.priors["statefreq"].family == "equal"
-        else ("GTR2", _frequencies(subset, "dirichlet"))
-    )
-
-
-_STEM_NAMES = {
-    "dna": _dna_name,
-    "protein": _protein_name,
-    "restriction": _binary_name,
-    "standard": lambda subset: ("MK", ""),
-}

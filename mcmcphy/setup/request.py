@@ -14,6 +14,8 @@ from mcmcphy.formats.settings import Setting, value_of
 from mcmcphy.formats.symbols import DATATYPES
 from mcmcphy.formats.text import FilePath
 from mcmcphy.jit.arrays import Ints
+from mcmcphy.model.components import ClockModel, TreePrior
+from mcmcphy.model.registry import components
 from mcmcphy.model.spec import Analysis, Prior
 from mcmcphy.setup import resolve
 from mcmcphy.setup.block_files import BlockFiles
@@ -30,8 +32,9 @@ from mcmcphy.setup.resolve_trees import TreeResolver, taxa_named
 from mcmcphy.setup.script import read_draft
 from mcmcphy.tree.phylogeny import Phylogeny
 
-_TREE_PRIORS = ("uniform", "yule", "birth-death", "coalescent")
-_TREE_PRIOR_ALIASES = {"birthdeath": "birth-death", "birth_death": "birth-death", "coalescence": "coalescent"}
+_TREE_PRIOR_ALIASES = {
+    alias: name for each in components(TreePrior).values() for alias, name in each.aliases.items()
+}
 _CLOCK_OPTIONS = ("clock", "tree_prior", "clock_rate", "root_age", "dates")
 
 
@@ -101,7 +104,8 @@ def _apply_options(draft: Draft, options: ModelOptions) -> None:
     for subset in draft.subsets:
         if rate := _value(options, "clock_rate"):
             subset.priors["clockrate"] = scalar(rate)
-        if options.get("clock"):
+        if clock := _value(options, "clock"):
+            subset.clock = clock.choice((*components(ClockModel), "none"))
             subset.lacking.pop("clockvar", None)
         if options.get("topology") or options.get("constraint"):
             subset.priors["topology"] = DEFAULT_PRIORS["topology"]
@@ -115,11 +119,12 @@ def _tree_prior(draft: Draft, options: ModelOptions) -> StatedPrior | None:
     """What the options put in the place of brlenspr. Any option of a clock turns the clock on."""
     clock, process, branches = (_value(options, name) for name in ("clock", "tree_prior", "branch_prior"))
     timed = [name for name in _CLOCK_OPTIONS if options.get(name) is not None]
-    if clock and clock.choice(("strict", "none", "relaxed")) == "relaxed":
+    model = clock.choice((*components(ClockModel), "none", "relaxed")) if clock else None
+    if clock and model == "relaxed":
         raise clock.error("a relaxed clock is not supported", "Use --clock strict.")
-    unwanted = clock and clock.choice(("strict", "none")) == "none"
+    unwanted = model == "none"
     if branches or unwanted:
-        if clashing := timed[bool(unwanted) :]:
+        if clashing := timed[unwanted:]:
             flag, other = clashing[0].replace("_", "-"), "--branch-prior" if branches else "--clock none"
             cause = f"--{flag} is for time trees, and {other} for trees with no clock"
             raise InputError(cause, "Give only one of them.")
@@ -127,7 +132,7 @@ def _tree_prior(draft: Draft, options: ModelOptions) -> StatedPrior | None:
             return branch_prior(branches._replace(words=branches.words[-1:]))
         return DEFAULT_PRIORS["brlens"] if draft.subsets[0].priors["brlens"].family == "clock" else None
     if process:
-        name = _TREE_PRIOR_ALIASES.get(process.value().lower()) or process.choice(_TREE_PRIORS)
+        name = _TREE_PRIOR_ALIASES.get(process.value().lower()) or process.choice(components(TreePrior))
         return StatedPrior("clock", names=(name,), setting=process)
     if timed and draft.subsets[0].priors["brlens"].family != "clock":
         return StatedPrior("clock", names=("coalescent" if "dates" in timed else "uniform",))

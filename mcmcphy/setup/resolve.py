@@ -13,6 +13,8 @@ from mcmcphy.errors import InputError
 from mcmcphy.formats.names import listing
 from mcmcphy.formats.text import excerpt
 from mcmcphy.jit.arrays import Ints
+from mcmcphy.model.components import TreePrior
+from mcmcphy.model.registry import components
 from mcmcphy.model.spec import Analysis, Partition
 from mcmcphy.setup.draft import Draft, StatedPrior, Subset
 from mcmcphy.setup.odd_data import warn_about_empty_partitions, warn_about_stops
@@ -20,8 +22,8 @@ from mcmcphy.setup.odd_data import warn_about_empty_partitions, warn_about_stops
 _FEWEST_TAXA = 4
 # Settings that MrBayes heeds only under one kind of tree prior.
 _NEEDS_PROCESS = {
-    "clockvar": ("uniform", "yule", "birth-death", "coalescent"),
-    "samplestrat": ("birth-death",),
+    "clockvar": tuple(components(TreePrior)),
+    "samplestrat": tuple(name for name, each in components(TreePrior).items() if each.incomplete_sampling),
     "growth": ("coalescent",),
 }
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -12,17 +12,17 @@ from mcmcphy.formats.names import did_you_mean
 from mcmcphy.formats.settings import Setting
 from mcmcphy.formats.text import excerpt
 from mcmcphy.jit.arrays import Floats, Ints
-from mcmcphy.model.spec import Clock, Parameter, ParameterKind, Prior
+from mcmcphy.model.components import ClockModel, TreePrior
+from mcmcphy.model.parameter_types import ParameterType
+from mcmcphy.model.registry import components, time_parameter_types
+from mcmcphy.model.spec import Clock, Parameter, Prior
 from mcmcphy.setup.distributions import mrbayes_age, typical_value
 from mcmcphy.setup.draft import DEFAULT_PRIORS, Draft, StatedPrior, Subset
 from mcmcphy.setup.resolve_sites import scalar_parameter
 from mcmcphy.setup.resolve_trees import named_constraints
 
-CLOCK_PRIORS = ("treeage", "speciation", "extinction", "sampleprob", "popsize", "clockrate", "nodeage")
+CLOCK_PRIORS = ("treeage", "sampleprob", "nodeage", *(each.keyword for each in time_parameter_types()))
 
-# MrBayes's defaults suit only trees of a few substitutions in height, so without a block these stand in.
-_ANY_SCALE = StatedPrior("lognormal", (0.0, 5.0))
-_RATE_A_YEAR = StatedPrior("lognormal", (-7.0, 3.0))
 _GENE_COPIES = {"haploid": 1.0, "diploid": 2.0, "zlinked": 1.5}
 _TYPICAL_HEIGHT = 0.1  # substitutions a site
 
@@ -39,7 +39,7 @@ class ClockOptions:
 class ClockResolver:
     def __init__(self, draft: Draft, subset: Subset, taxa: Ints, parameters: list[Parameter]) -> None:
         self._draft, self._subset, self._taxa, self._parameters = draft, subset, taxa, parameters
-        self._process = subset.priors["brlens"].names[0]
+        self._process = _tree_prior(subset)
         setting = subset.priors["brlens"].setting
         self._as_mrbayes = bool(setting and setting.key)  # it came from brlenspr, not from --clock
         self.used: list[StatedPrior] = []
@@ -48,8 +48,8 @@ class ClockResolver:
         ages, calibrated_root = self._calibrations()
         ages = options.tip_ages if options.tip_ages is not None else ages
         span = float(ages.max() - ages.min())
-        if span and self._process != "coalescent":
-            cause = f"dated tips need the coalescent, but the tree prior is {self._process}"
+        if span and not self._process.dated_tips:
+            cause = f"dated tips need the coalescent, but the tree prior is {self._process.name}"
             raise self._subset.priors["brlens"].error(
                 cause, "Use --tree-prior coalescent or clock:coalescence."
             )
@@ -59,31 +59,50 @@ class ClockResolver:
             )
         stated_root = options.root_age or calibrated_root
         root = stated_root or self._root_age()
-        rate = self._prior("clockrate", _RATE_A_YEAR if span else None)
+        rate_type, *further = components(ClockModel)[self._subset.clock].parameters
+        rate = self._prior(rate_type.keyword, rate_type.vague if span else None)
         self._check(root, rate, span)
-        height = self._height(root, rate, span)
-        return Clock(
-            rate=self._add("clock_rate", rate, _TYPICAL_HEIGHT / height),
+        height, partial = self._height(root, rate, span), self._process.incomplete_sampling
+        clock = Clock(
+            tree_prior=self._process.name,
+            rate=self._add(rate_type, rate, height),
+            parameters=tuple(
+                self._add(each, self._prior(each.keyword, each.vague), height)
+                for each in (*self._process.parameters, *further)
+            ),
+            model=self._subset.clock,
+            sampling_fraction=self._prior("sampleprob").numbers[0] if partial else 1.0,
             root_age=Prior(root.family, root.numbers) if root else None,
+            taxa_are_data=partial and self._as_mrbayes,
             tip_ages=tuple(ages.tolist()) if span else (),
             youngest_date=options.youngest_date,
-            **self._process_fields(height),
         )
+        if self._as_mrbayes:
+            self._draft.messages.warnings += self._process.unlike_mrbayes(clock, rate.family != "fixed")
+        return clock
 
-    def _prior(self, key: str, without_block: StatedPrior | None = None) -> StatedPrior:
+    def _prior(self, key: str, vague: Prior | None = None) -> StatedPrior:
         choice = self._subset.priors[key]
         self.used.append(choice)
-        return without_block if without_block and not choice.setting and not self._as_mrbayes else choice
+        unsaid = vague and not choice.setting and not self._as_mrbayes
+        return StatedPrior(vague.family, vague.arguments) if vague and unsaid else choice
 
-    def _add(self, kind: ParameterKind, choice: StatedPrior, guess: float) -> int:
-        self._parameters.append(scalar_parameter(kind, choice, guess))
+    def _add(self, declared: ParameterType, choice: StatedPrior, height: float) -> int:
+        in_block = self._as_mrbayes or bool(choice.setting and not choice.setting.place.is_option)
+        per_substitution = declared.per_substitution_in_block and in_block
+        if declared.individuals_in_block and self._as_mrbayes:
+            choice = _scaled(choice, _GENE_COPIES[self._subset.ploidy])
+        unit, power = _TYPICAL_HEIGHT if per_substitution else height, declared.time_power
+        guess = declared.start * unit**power if power > 0 else declared.start / unit**-power
+        parameter = scalar_parameter(declared, choice, guess)
+        self._parameters.append(replace(parameter, per_substitution=per_substitution))
         return len(self._parameters) - 1
 
     def _root_age(self) -> StatedPrior | None:
-        """MrBayes has one for every process but the coalescent. Else only the uniform prior needs one."""
-        setting = self._subset.priors["treeage"].setting
-        by_default = self._process == "uniform" or (self._as_mrbayes and self._process != "coalescent")
-        stated = setting and (setting.place.is_option or self._process != "coalescent")
+        """In MrBayes most processes have one by default. Otherwise only those that need one do."""
+        setting, process = self._subset.priors["treeage"].setting, self._process
+        by_default = process.root_age or (self._as_mrbayes and process.heeds_treeagepr)
+        stated = setting and (setting.place.is_option or process.heeds_treeagepr)
         return self._prior("treeage") if by_default or stated else None
 
     def _check(self, root: StatedPrior | None, rate: StatedPrior, span: float) -> None:
@@ -111,31 +130,6 @@ class ClockResolver:
         guess = 2 * span or _TYPICAL_HEIGHT / typical_value(rate, 1.0)
         return typical_value(root, guess) if root else guess
 
-    def _process_fields(self, height: float) -> dict:
-        process = self._process
-        if process == "uniform":
-            return {"tree_prior": process}
-        if process == "coalescent":
-            copies = _GENE_COPIES[self._subset.ploidy] if self._as_mrbayes else 1.0
-            size = _scaled(self._prior("popsize", _ANY_SCALE), copies)
-            return {"tree_prior": process, "population_size": self._add("population_size", size, height / 2)}
-        growth = math.log(len(self._taxa) / 2) / height
-        fields: dict = {
-            "net_diversification": self._add(
-                "net_diversification", self._prior("speciation", _ANY_SCALE), growth
-            )
-        }
-        if process == "birth-death":
-            fields["turnover"] = self._add("turnover", self._prior("extinction"), 0.3)
-            fields["sampling_fraction"] = self._prior("sampleprob").numbers[0]
-            fields["taxa_are_data"] = self._as_mrbayes
-            if self._as_mrbayes and fields["sampling_fraction"] < 1:
-                self._draft.messages.warnings.append(
-                    "With sampleprob below 1, MrBayes 3.2.7a departs from the density of the birth-death "
-                    "process. mcmcphy does not, so the root's age and the rates may differ from its."
-                )
-        return {"tree_prior": process, **fields}
-
     def _calibrations(self) -> tuple[Floats, StatedPrior | None]:
         """The tips' ages and the root's prior, from `calibrate`."""
         draft, root = self._draft, None
@@ -162,6 +156,16 @@ class ClockResolver:
             else:
                 ages[taxon] = _tip_age(setting)
         return ages[self._taxa], root
+
+
+def _tree_prior(subset: Subset) -> TreePrior:
+    """The one that was named, or one that extends it by a parameter which was given a prior of its own."""
+    named = components(TreePrior)[subset.priors["brlens"].names[0]]
+    for other in components(TreePrior).values():
+        further = [each.keyword for each in other.parameters if each not in named.parameters]
+        if other.extends == named.name and any(subset.priors[key] != DEFAULT_PRIORS[key] for key in further):
+            return other
+    return named
 
 
 def _tip_age(setting: Setting) -> float:

@@ -14,23 +14,23 @@ from mcmcphy.formats.names import listing
 from mcmcphy.formats.symbols import TYPE_NAMES
 from mcmcphy.formats.text import excerpt
 from mcmcphy.jit.arrays import Floats, Ints
-from mcmcphy.model.spec import Parameter, ParameterKind, Partition, Prior
+from mcmcphy.model.components import SiteRates
+from mcmcphy.model.parameter_types import SCALARS, Extent, ParameterType, Support
+from mcmcphy.model.registry import components
+from mcmcphy.model.site_rates.scales import PARTITION_RATES, PINVAR
+from mcmcphy.model.spec import Parameter, Partition, Prior
+from mcmcphy.model.substitution.frequencies import FREQUENCIES
+from mcmcphy.model.substitution.proteins import EMPIRICAL, PROTEIN_MATRIX
 from mcmcphy.setup.distributions import typical_value
 from mcmcphy.setup.draft import Draft, StatedPrior, Subset
 from mcmcphy.setup.model_names import model_name
 
 _FIXED = Prior("fixed")
-_GUESSES = {"kappa": 2.0, "shape": 1.0, "pinvar": 0.2}
-_DNA_EXCHANGE: dict[str, tuple[ParameterKind, str, str]] = {
-    "2": ("kappa", "tratio", "tratio"),
-    "6": ("exchangeabilities", "revmat", "revmat"),
-    "mixed": ("mixed_exchangeabilities", "revrate", "revmat"),
-}
 
 
-def scalar_parameter(kind: ParameterKind, choice: StatedPrior, guess: float) -> Parameter:
+def scalar_parameter(declared: ParameterType, choice: StatedPrior, guess: float) -> Parameter:
     prior = _FIXED if choice.family == "fixed" else Prior(choice.family, choice.numbers)
-    return Parameter(kind, prior, (typical_value(choice, guess),))
+    return Parameter(declared.name, prior, (typical_value(choice, guess),))
 
 
 @dataclasses.dataclass
@@ -38,7 +38,7 @@ class _Group:
     """The subsets that share one parameter."""
 
     index: int
-    kind: ParameterKind
+    declared: ParameterType
     choice: StatedPrior
     members: list[tuple[Subset, Characters]]
 
@@ -60,47 +60,54 @@ class SiteResolver:
     def _partition(self, subset: Subset, has_peers: bool) -> Partition:
         sites = subset.sites[self._draft.has_site[subset.sites]]
         characters = self._draft.alignment.characters(subset.datatype, self._taxa, sites)
-        member, priors = (subset, characters), subset.priors
-        subset.gamma &= subset.categories > 1
-        shape = (
-            self._share("shape", priors["shape"], "shape", member, subset.categories)
-            if subset.gamma
-            else None
-        )
-        varies = has_peers and priors["rate"].family != "fixed"
+        member = (subset, characters)
+        if subset.categories == 1:
+            subset.site_rates = "equal"
+        categories = 1 if subset.site_rates == "equal" else subset.categories
+        parameters = [
+            *(
+                self._share(each, member, categories)
+                for each in components(SiteRates)[subset.site_rates].parameters
+            ),
+            *(self._share(each, member) for each in subset.substitution.parameters),
+            *self._frequencies(member),
+        ]
+        if subset.invariant:
+            parameters.append(self._share(PINVAR, member))
+        if has_peers and subset.priors[PARTITION_RATES.keyword].family != "fixed":
+            parameters.append(self._share(PARTITION_RATES, member))
         ordered = np.flatnonzero(self._draft.ordered[sites]) if subset.datatype == "standard" else sites[:0]
         return Partition(
             subset.name,
             model_name(subset).replace("MK", "ORDERED" if len(ordered) == len(sites) else "MK"),
             characters,
-            exchange=self._exchange(member),
-            frequencies=self._frequencies(member),
-            shape=shape,
-            categories=subset.categories if subset.gamma else 1,
-            pinvar=self._share("pinvar", priors["pinvar"], "pinvar", member) if subset.invariant else None,
-            rates=self._share("partition_rates", priors["rate"], "ratemultiplier", member)
-            if varies
-            else None,
+            substitution=subset.substitution.name,
+            site_rates=subset.site_rates,
+            categories=categories,
+            parameters=tuple(parameters),
             coding=subset.coding,
             ordered=tuple(ordered.tolist()),
         )
 
     def _share(
         self,
-        kind: ParameterKind,
-        choice: StatedPrior,
-        link: str,
+        declared: ParameterType,
         member: tuple[Subset, Characters],
-        extra: Hashable = None,
+        categories: int | None = None,
+        choice: StatedPrior | None = None,
     ) -> int:
+        """The index of the subset's parameter. Those of site rates are shared only among as many categories."""
         subset = member[0]
-        if choice.family == "dirichlet" and kind != "partition_rates":
-            choice = self._spelt_out(choice, _size(kind, STATE_COUNTS[subset.datatype]))
-        alike = () if kind == "partition_rates" else (subset.datatype, choice, extra)
-        key = (kind, subset.links.get(link, 0), *alike)
-        group = self._groups.setdefault(key, _Group(len(self._groups), kind, choice, []))
-        group.members.append(member)
+        choice = choice or subset.priors[declared.keyword]
         self.used.append(choice)
+        if declared is PROTEIN_MATRIX and choice.family == "equalin":
+            choice = StatedPrior("fixed", (0,))
+        if choice.family == "dirichlet" and declared is not PARTITION_RATES:
+            choice = self._spelt_out(choice, _size(declared, subset, choice))
+        alike = () if declared is PARTITION_RATES else (subset.datatype, choice, categories)
+        key = (declared.name, subset.links.get(declared.link, 0), *alike)
+        group = self._groups.setdefault(key, _Group(len(self._groups), declared, choice, []))
+        group.members.append(member)
         return group.index
 
     def _spelt_out(self, choice: StatedPrior, size: int) -> StatedPrior:
@@ -113,66 +120,52 @@ class SiteResolver:
             self._draft.messages.notes.append(str(choice.error(cause)))
         return dataclasses.replace(choice, numbers=(each,) * size)
 
-    def _exchange(self, member: tuple[Subset, Characters]) -> int | None:
+    def _frequencies(self, member: tuple[Subset, Characters]) -> list[int]:
+        """None if they are equal, or those of a protein matrix."""
         subset = member[0]
-        if subset.datatype == "dna" and subset.nst != "1":
-            kind, key, link = _DNA_EXCHANGE[subset.nst]
-            return self._share(kind, subset.priors[key], link, member)
-        if subset.datatype != "protein":
-            return None
-        self.used.append(choice := subset.priors["aamodel"])
-        if choice.family == "gtr":
-            return self._share("exchangeabilities", subset.priors["aarevmat"], "revmat", member)
-        return self._share(
-            "protein_matrix",
-            StatedPrior("fixed", (0,)) if choice.family == "equalin" else choice,
-            "aamodel",
-            member,
-        )
-
-    def _frequencies(self, member: tuple[Subset, Characters]) -> int | None:
-        subset = member[0]
-        choice = subset.priors["statefreq"]
+        choice = subset.priors[FREQUENCIES.keyword]
         if subset.datatype == "standard":
-            return self._same_states(member) if subset.same_states else None
-        if subset.datatype == "protein" and subset.priors["aamodel"].family in ("fixed", "categorical"):
-            if subset.matrix_frequencies:
-                return None
-        elif choice.family == "equal":
+            return self._same_states(member) if subset.same_states else []
+        if subset.substitution is EMPIRICAL and subset.priors["aamodel"].family != "equalin":
+            return [] if subset.matrix_frequencies else [self._share(FREQUENCIES, member)]
+        if subset.datatype == "protein":
+            self.used.append(subset.priors["aamodel"])
+        if choice.family == "equal":
             self.used.append(choice)
-            return None
-        return self._share("frequencies", choice, "statefreq", member)
+            return []
+        return [self._share(FREQUENCIES, member)]
 
-    def _same_states(self, member: tuple[Subset, Characters]) -> int | None:
+    def _same_states(self, member: tuple[Subset, Characters]) -> list[int]:
         states = column_states(member[1])
         if states.min() == states.max():
-            return None
+            return []
         self._draft.messages.notes.append(
             f"As in IQ-TREE, every character of {excerpt(member[0].name)} has {states.max()} states. "
             "With +EACH, as in MrBayes, each would have as many as its highest symbol implies."
         )
-        return self._share(
-            "frequencies", StatedPrior("fixed", (1.0,) * int(states.max())), "statefreq", member
-        )
+        return [self._share(FREQUENCIES, member, choice=StatedPrior("fixed", (1.0,) * int(states.max())))]
 
 
-def _size(kind: ParameterKind, states: int) -> int:
-    return states if kind == "frequencies" else states * (states - 1) // 2
+def _size(declared: ParameterType, subset: Subset, choice: StatedPrior) -> int:
+    assert declared.elements
+    states = STATE_COUNTS.get(subset.datatype, len(choice.numbers))
+    return len(declared.elements(Extent(subset.datatype, states, subset.categories)))
 
 
 def _parameter(group: _Group) -> Parameter:
-    kind, choice, (subset, _) = group.kind, group.choice, group.members[0]
-    if kind in _GUESSES:
-        return scalar_parameter(kind, choice, _GUESSES[kind])
-    if kind == "protein_matrix":
+    declared, choice, (subset, _) = group.declared, group.choice, group.members[0]
+    kind = declared.name
+    if declared.support in SCALARS:
+        return scalar_parameter(declared, choice, declared.start)
+    if declared.support is Support.CHOICE:
         if choice.family == "fixed":
             return Parameter(kind, _FIXED, (float(choice.numbers[0]),))
         chances = _shares(choice.numbers)
         return Parameter(kind, Prior("categorical", chances), (float(np.argmax(chances)),))
-    if kind == "partition_rates":
+    if declared is PARTITION_RATES:
         concentrations = tuple(member.priors["rate"].numbers[0] for member, _ in group.members)
         return Parameter(kind, Prior("dirichlet", concentrations), (1.0,) * len(concentrations))
-    size = _size(kind, STATE_COUNTS.get(subset.datatype, len(choice.numbers)))
+    size = _size(declared, subset, choice)
     characters = [characters for _, characters in group.members]
     if choice.family in ("empirical", "shared evenly"):
         counted = (
@@ -185,7 +178,7 @@ def _parameter(group: _Group) -> Parameter:
         raise choice.error(cause, "Correct them, or use applyto for the partitions that they are meant for.")
     if choice.family == "dirichlet":
         return Parameter(kind, Prior("dirichlet", numbers), _shares((1.0,) * size))
-    if kind == "frequencies" and len(set(numbers)) > 1 and abs(sum(numbers) - 1) > 0.02:
+    if declared is FREQUENCIES and len(set(numbers)) > 1 and abs(sum(numbers) - 1) > 0.02:
         raise choice.error(f"the frequencies sum to {sum(numbers):g}", "Make them sum to 1.")
     return Parameter(kind, _FIXED, _shares(numbers))
 

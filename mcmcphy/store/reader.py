@@ -9,8 +9,8 @@ from pathlib import Path
 import h5py
 import numpy as np
 
-from mcmcphy.model.serial import decode_analysis
 from mcmcphy.model.spec import Analysis
+from mcmcphy.store.analysis import decode_analysis
 from mcmcphy.store.pieces import Pieces, open_pieces, refusing_damage
 from mcmcphy.store.records import Posterior, RunRecord, Statistics
 from mcmcphy.store.schema import Arrays, Header, Remarks, digest, run_group

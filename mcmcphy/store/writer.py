@@ -15,7 +15,7 @@ import h5py
 import numpy as np
 
 from mcmcphy.errors import McmcphyError
-from mcmcphy.model.serial import encode_analysis
+from mcmcphy.store.analysis import encode_analysis
 from mcmcphy.store.atomic import replacing
 from mcmcphy.store.checked import checked_dataset, write_checked
 from mcmcphy.store.lock import Lock

@@ -37,6 +37,7 @@ class Journal(Struct):
     total_length: float
     ring: Ints
     length: Floats
+    rate: Floats
     age: Floats
     down: Ints
     above: Ints
@@ -50,7 +51,8 @@ class Tree(Struct):
     anchor: int
     rooted: bool
     ring: Ints  # [arc] the next arc that leaves the same node; NONE if it leaves a tip
-    length: Floats  # [edge] substitutions a site; in a time tree, time
+    length: Floats  # [edge] before any rate: see `tree.branches`
+    rate: Floats  # [edge]
     total_length: float
     age: Floats  # [edge] in a time tree, the age of the node at its lower end
     down: Ints  # [edge]

@@ -21,7 +21,7 @@ def new_tree(taxa: int, rooted: bool = False, random: Generator | None = None) -
     split[:taxa] = taxon_keys(taxa)
     down = 2 * np.arange(edges)
     down[anchor] ^= 1
-    per_edge = ("length", "age", "down", "above", "split", "tips_below")
+    per_edge = ("length", "rate", "age", "down", "above", "split", "tips_below")
     journal = Journal(
         edges=np.zeros(edges),
         holds=np.zeros(edges),
@@ -36,6 +36,7 @@ def new_tree(taxa: int, rooted: bool = False, random: Generator | None = None) -
         rooted=rooted,
         ring=np.full(2 * edges, NONE),
         length=np.zeros(edges),
+        rate=np.ones(edges),
         age=np.zeros(edges),
         down=down,
         above=np.full(edges, NONE),

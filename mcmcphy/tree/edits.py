@@ -24,6 +24,7 @@ def touch(tree: Tree, edge: int) -> None:
     journal.ring[2 * edge] = tree.ring[2 * edge]
     journal.ring[2 * edge + 1] = tree.ring[2 * edge + 1]
     journal.length[edge] = tree.length[edge]
+    journal.rate[edge] = tree.rate[edge]
     journal.age[edge] = tree.age[edge]
     journal.down[edge] = tree.down[edge]
     journal.above[edge] = tree.above[edge]
@@ -194,6 +195,7 @@ def undo(tree: Tree) -> None:
     for index in range(journal.count):
         edge = journal.edges[index]
         tree.length[edge] = journal.length[edge]
+        tree.rate[edge] = journal.rate[edge]
         tree.age[edge] = journal.age[edge]
         if journal.rewired:
             tree.ring[2 * edge] = journal.ring[2 * edge]

@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 import mcmcphy
-from mcmcphy.model.spec import PROTEIN_MATRICES
+from mcmcphy.model.substitution.proteins import PROTEIN_MATRICES
 from tests.inputs import nexus
 from tests.support import ROOT, program, shared
 

@@ -11,8 +11,8 @@ from mcmcphy.dag.graph import clade_keys, is_sound, members
 from mcmcphy.dag.limits import Limits
 from mcmcphy.dag.search import Search
 from mcmcphy.dag.topologies import all_trees, topology_count
-from mcmcphy.model.site_rates import gamma_rates
-from mcmcphy.model.spec import Parameter, Partition, Prior
+from mcmcphy.model.site_rates.gamma import gamma_rates
+from mcmcphy.model.spec import Parameter, Prior
 from tests import models
 from tests.dag import naive
 
@@ -37,7 +37,9 @@ class Sites:
             "pinvar": [PINVAR],
         }
         parameters = [Parameter(kind, models.FIXED, tuple(value)) for kind, value in values.items()]
-        partition = Partition("all", "", models.characters("dna", self.rows), 0, 1, 2, 2, 3)
+        partition = models.partition_of(
+            models.characters("dna", self.rows), categories=2, exchange=0, frequencies=1, shape=2, pinvar=3
+        )
         self.analysis = models.analysis_of([partition], parameters)
 
     def each(self, tree):
@@ -168,7 +170,7 @@ def test_the_first_nni_is_the_best_neighbour_with_optimal_lengths():
 def test_lengths_are_optimal_under_an_ascertainment_correction():
     rows = Sites(5, 300).rows % 2
     rows = rows[:, rows.min(axis=0) != rows.max(axis=0)]
-    partition = Partition("all", "", models.characters("standard", rows, 2), coding="variable")
+    partition = models.partition_of(models.characters("standard", rows, 2), coding="variable")
     pruning = started(models.analysis_of([partition]), "top", [Sites(5).true_tree]).pruning
     edge = next(iter(pruning.scores))
     tree = pruning.best_known_tree(edge)
@@ -191,7 +193,7 @@ def test_climbing_finds_the_true_tree_and_free_parameters_are_fitted():
     ]
     parameters[1] = replace(parameters[1], value=(0.7, 0.1, 0.1, 0.1))
     analysis = models.analysis_of(
-        [Partition("all", "", models.characters("dna", sites.rows), 0, 1)], parameters
+        [models.partition_of(models.characters("dna", sites.rows), exchange=0, frequencies=1)], parameters
     )
     search = Search(analysis, "top", "native", 0, Limits(iterations=0))
     search.start_from([naive.phylogeny(random_trees(9, 1)[0], np.random.default_rng(0))], climbing=True)

@@ -9,9 +9,9 @@ import numpy as np
 from mcmcphy.mcmc.problem import Problem
 from mcmcphy.mcmc.run import Run
 from mcmcphy.mcmc.settings import Hardware, Settings
-from mcmcphy.model.spec import Parameter, Partition, Prior
+from mcmcphy.model.spec import Parameter, Prior
 from mcmcphy.parallel.communicator import SerialCommunicator
-from tests.models import analysis_of, characters, dirichlet
+from tests.models import analysis_of, characters, dirichlet, partition_of
 from tests.moves.unrooted import simulated_rows
 
 HARDWARE = Hardware("native", "single")
@@ -25,8 +25,8 @@ def small_analysis(taxa=9, **fields):
         Parameter("shape", Prior("exponential", (1.0,)), (0.5,)),
     ]
     partitions = [
-        Partition("first", "F81", characters("dna", rows[:, :30]), frequencies=0),
-        Partition("second", "JC+G4", characters("dna", rows[:, 30:]), shape=1, categories=4),
+        partition_of(characters("dna", rows[:, :30]), "first", "F81", frequencies=0),
+        partition_of(characters("dna", rows[:, 30:]), "second", "JC+G4", shape=1, categories=4),
     ]
     return analysis_of(partitions, parameters, **fields)
 

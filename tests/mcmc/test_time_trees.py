@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from mcmcphy.model.tree_priors.coalescent import log_root_density, new_coalescent
 from scipy import integrate, stats
 from scipy.linalg import expm
 
@@ -13,11 +14,10 @@ from mcmcphy.errors import InputError
 from mcmcphy.mcmc.problem import Problem
 from mcmcphy.mcmc.run import Run
 from mcmcphy.mcmc.settings import Settings
-from mcmcphy.model.clock_coalescent import log_root_density, new_coalescent
-from mcmcphy.model.clock_prior import log_clock_prior, new_clock_prior
 from mcmcphy.model.patterns import compress
 from mcmcphy.model.spec import Prior
 from mcmcphy.model.state import new_model
+from mcmcphy.model.tree_priors.time_trees import time_tree_term
 from mcmcphy.parallel.communicator import SerialCommunicator
 from mcmcphy.tree.convert import load_nodes, new_tree, to_phylogeny
 from mcmcphy.tree.phylogeny import Phylogeny
@@ -51,7 +51,7 @@ def analysis_for(model, taxa=8, priors=FREE, **fields):
 def three_taxon_density(analysis):
     """As a function of the two ages and of the tip that is left out of the cherry."""
     tree = new_tree(3, True)
-    prior = new_clock_prior(analysis.clock, tree, new_model(analysis, compress(analysis)))
+    term = time_tree_term(analysis, tree, new_model(analysis, compress(analysis)))
     tips = analysis.clock.tip_ages or (0.0,) * 3
 
     def density(cherry, root, outer):
@@ -59,7 +59,7 @@ def three_taxon_density(analysis):
         parent[outer] = 4
         load_nodes(tree, parent, ages[parent] - ages)
         tree.age[:] = (*tips, root, cherry)
-        return math.exp(log_clock_prior(prior))
+        return math.exp(term.log_density(term.argument))
 
     return density, np.array(tips)
 
@@ -102,7 +102,7 @@ def test_parameters_root_and_ages_follow_their_priors(model):
 
 
 def root_density(tip_ages, root_age, size):
-    return log_root_density(new_coalescent(new_tree(len(tip_ages), True), np.array(tip_ages)), root_age, size)
+    return log_root_density(new_coalescent(True), np.array(tip_ages)), root_age, size)
 
 
 @pytest.mark.parametrize("size", [0.02, 0.3, 2.0])

@@ -9,14 +9,15 @@ from mcmcphy.errors import InputError
 from mcmcphy.model.columns import column_names, column_values
 from mcmcphy.model.patterns import compress
 from mcmcphy.model.simulation import prior_values, simulate_data
-from mcmcphy.model.site_rates import gamma_rates
-from mcmcphy.model.spec import Parameter, Partition
+from mcmcphy.model.site_rates.gamma import gamma_rates
+from mcmcphy.model.spec import Parameter
 from mcmcphy.model.state import new_model
 from mcmcphy.tree.phylogeny import Phylogeny
 from tests.models import (
     FIXED,
     analysis_of,
     characters,
+    partition_of,
     partitioned_analysis,
     random_partition,
     rate_matrix,
@@ -57,7 +58,7 @@ def test_patterns_come_as_often_as_their_likelihood_says():
 
 
 def test_a_coding_leaves_out_what_it_rules_out():
-    partition = Partition("m", "", characters("standard", [[0], [1], [2], [0]], 4), coding="variable")
+    partition = partition_of(characters("standard", [[0], [1], [2], [0]], 4), coding="variable")
     frequencies = np.full(3, 1 / 3)
     chances = site_likelihoods(TREE, all_patterns(3), rate_matrix(np.ones(3), frequencies), frequencies)
     variable = np.bitwise_and.reduce(all_patterns(3)) == 0

@@ -7,14 +7,15 @@ from scipy import integrate, special, stats
 from mcmcphy.errors import InputError
 from mcmcphy.model.columns import column_names, column_values
 from mcmcphy.model.densities import log_density, scalar_terms
-from mcmcphy.model.eigen import decompose
 from mcmcphy.model.patterns import compress
-from mcmcphy.model.proteins import protein_tables
-from mcmcphy.model.serial import decode_analysis, encode_analysis
-from mcmcphy.model.site_rates import gamma_rates
+from mcmcphy.model.prior_terms import new_prior_terms, propose_parameter_terms
+from mcmcphy.model.site_rates.gamma import gamma_rates
 from mcmcphy.model.spec import Clock, Parameter, Prior
 from mcmcphy.model.starts import dispersed_values
-from mcmcphy.model.state import commit, log_prior, new_model, prepare, revert
+from mcmcphy.model.state import commit, new_model, prepare, revert
+from mcmcphy.model.substitution.eigen import decompose
+from mcmcphy.model.substitution.proteins import protein_tables
+from mcmcphy.store.analysis import decode_analysis, encode_analysis
 from tests.models import analysis_of, partitioned_analysis, random_partition, rate_matrix
 
 ROWS = ("eigenvalues", "vectors", "inverse", "frequencies", "rates", "invariant")
@@ -22,6 +23,10 @@ ROWS = ("eigenvalues", "vectors", "inverse", "frequencies", "rates", "invariant"
 
 def build(analysis):
     return new_model(analysis, compress(analysis))
+
+
+def log_prior(model):
+    return propose_parameter_terms(new_prior_terms(model, []), True)
 
 
 def rows(model):
@@ -184,4 +189,6 @@ def test_an_analysis_survives_serialisation():
     assert encode_analysis(again)[0] == text
     assert np.array_equal(again.partitions[2].characters.codes, analysis.partitions[2].characters.codes)
     with pytest.raises(InputError, match="cannot be read"):
-        decode_analysis(text.replace("Prior", "Path"), arrays)
+        decode_analysis(text.replace('"record": "prior"', '"record": "path"'), arrays)
+    with pytest.raises(InputError, match="has XYZ, which this version lacks"):
+        decode_analysis(text.replace('"HKY"', '"XYZ"'), arrays)

@@ -3,9 +3,12 @@
 import numpy as np
 from scipy import stats
 
-from mcmcphy.model.columns import SUBMODEL_NAMES, parameter_columns
+from mcmcphy.model.columns import parameter_columns
+from mcmcphy.model.parameter_types import Support
+from mcmcphy.model.registry import type_of
 from mcmcphy.model.simulation import prior_values
 from mcmcphy.model.spec import Clock, Parameter, Prior
+from mcmcphy.model.substitution.submodels import SUBMODEL_NAMES
 from mcmcphy.moves.learning.fitting import Training
 from tests.models import analysis_of, dirichlet, partitioned_analysis, random_partition
 
@@ -16,6 +19,8 @@ _SCALARS = {
     "lognormal": lambda mean, spread: stats.lognorm(spread, scale=np.exp(mean)),
     "normal": lambda mean, spread: stats.truncnorm(-mean / spread, np.inf, mean, spread),
     "beta": stats.beta,
+    "laplace": stats.laplace,
+    "cauchy": stats.cauchy,
 }
 
 
@@ -46,7 +51,7 @@ def _birth_death():
         random_partition("dna", 20, shape=3, categories=4, rates=4),
         random_partition("dna", 9, rates=4),
     ]
-    clock = Clock("birth-death", 0, net_diversification=1, turnover=2, root_age=Prior("gamma", (4.0, 4.0)))
+    clock = Clock("birth-death", 0, (1, 2), root_age=Prior("gamma", (4.0, 4.0)))
     return analysis_of(partitions, parameters, None, clock=clock)
 
 
@@ -57,7 +62,7 @@ def _coalescent():
         dirichlet("frequencies", 4, 2, 2, 3),
         dirichlet("mixed_exchangeabilities", 1, 1, 1, 1, 1, 1),
     ]
-    clock = Clock("coalescent", 0, population_size=1)
+    clock = Clock("coalescent", 0, (1,))
     return analysis_of(
         [random_partition("dna", 20, frequencies=2, exchange=3)], parameters, None, clock=clock
     )
@@ -87,8 +92,10 @@ def _quantiles(parameter, values, weights):
     family, arguments = parameter.prior.family, np.array(parameter.prior.arguments)
     if family == "dirichlet":
         return stats.beta.cdf(values * weights, arguments, arguments.sum() - arguments)
-    if family == "beta" and parameter.kind == "kappa":
+    if family == "beta" and type_of(parameter).support is Support.RATIO:
         values = values / (1 + values)
+    if family == "normal" and type_of(parameter).support is Support.REAL:
+        return stats.norm(*arguments).cdf(values)
     return _SCALARS[family](*arguments).cdf(values)
 
 
@@ -110,25 +117,31 @@ def _mixed_statistics(values):
     }
 
 
-def prior_statistics(analysis, model, columns, samples):
-    """{name: (values, their exact means)}, for the parameters that have moved at all."""
-    trace = dict(zip(columns, samples.values.T, strict=True))
+def marginals(analysis, model, trace):
+    """For the parameters that have moved at all: {name: (values, their exact means)}, and {name: centred quantiles}."""
     statistics, uniform = {}, {}
     for index, parameter in enumerate(analysis.parameters):
         names = parameter_columns(analysis, index)
         if parameter.prior.family == "fixed" or np.ptp(trace[names[0]]) < 1e-9:
             continue
         values = np.column_stack([trace[name] for name in names])
-        if parameter.kind == "mixed_exchangeabilities":
+        if type_of(parameter).support is Support.TIED_SIMPLEX:
             statistics |= _mixed_statistics(values)
         elif parameter.prior.family == "categorical":
             statistics[names[0]] = (
                 values == np.arange(len(parameter.prior.arguments)),
-                parameter.prior.arguments,
+                np.divide(parameter.prior.arguments, sum(parameter.prior.arguments)),
             )
         else:
             weights = model.priors.weights[model.offsets[index] : model.offsets[index + 1]]
             uniform[names[0]] = _quantiles(parameter, values, weights) - 0.5
+    return statistics, uniform
+
+
+def prior_statistics(analysis, model, columns, samples):
+    """{name: (values, their exact means)}"""
+    trace = dict(zip(columns, samples.values.T, strict=True))
+    statistics, uniform = marginals(analysis, model, trace)
     if analysis.branch_prior:
         total = _SCALARS["gamma"](2 * len(analysis.taxa) - 3, *analysis.branch_prior.arguments)
         length = total.cdf(trace["TL"])[:, None] - 0.5

@@ -37,10 +37,8 @@ def time_analysis(rows, tree_prior, priors=None, **fields):
     parameters = [
         Parameter(kind, (priors or {}).get(kind, FIXED), (value,)) for kind, value in values.items()
     ]
-    places = {kind: index for index, kind in enumerate(kinds, 1)}
-    clock = Clock(
-        tree_prior, 0, sampling_fraction=SAMPLED if "turnover" in kinds else 1.0, **places, **fields
-    )
+    sampled = SAMPLED if "turnover" in kinds else 1.0
+    clock = Clock(tree_prior, 0, tuple(range(1, len(values))), sampling_fraction=sampled, **fields)
     return replace(unrooted.jukes_cantor(rows), parameters=tuple(parameters), branch_prior=None, clock=clock)
 
 

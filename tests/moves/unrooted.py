@@ -8,10 +8,9 @@ import numpy as np
 from scipy.special import logsumexp
 from scipy.stats import qmc
 
-from mcmcphy.model.spec import Partition
 from mcmcphy.tree.convert import binary
 from mcmcphy.tree.phylogeny import Phylogeny
-from tests.models import analysis_of, characters
+from tests.models import analysis_of, characters, partition_of
 
 RATE = 10.0  # of the exponential prior on branch lengths
 
@@ -138,7 +137,7 @@ def evolve(tree, sites, generator):
 
 
 def jukes_cantor(rows, **fields):
-    return analysis_of([Partition("all", "JC", characters("dna", rows))], **fields)
+    return analysis_of([partition_of(characters("dna", rows))], **fields)
 
 
 def simulated_rows(taxa, sites, length=0.1):

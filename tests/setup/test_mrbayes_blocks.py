@@ -23,7 +23,7 @@ def test_a_silent_block_has_mrbayes_defaults(files):
     request = files.read(nexus(MIXED, MIXED_TYPE, ""))
     assert models(request) == ["F81", "Poisson", "MK+ASC", "GTR2"]
     assert [p.coding for p in request.analysis.partitions] == ["all", "all", "variable", "noabsencesites"]
-    assert [p.rates for p in request.analysis.partitions] == [None] * 4
+    assert "partition_rates" not in priors(request)
     assert request.analysis.branch_prior == Prior("gammadir", (1, 0.1, 1, 1))
     assert request.run == BlockOptions(1_000_000, 2, 4, 0.1, 500, burnin_fraction=0.25, mrbayes_files=True)
     assert files.read(nexus()).run == BlockOptions()
@@ -45,7 +45,9 @@ def test_abbreviations_case_and_spacing(files):
         "partition_rates": ("dirichlet", 1, 1, 1),
     }
     first, _, third = request.analysis.partitions
-    assert (first.exchange == third.exchange, first.shape == third.shape) == (True, False)
+    shared = set(first.parameters) & set(third.parameters)
+    kinds = {request.analysis.parameters[index].kind for index in shared}
+    assert ("kappa" in kinds, "shape" in kinds) == (True, False)
 
 
 def random_block(generator):

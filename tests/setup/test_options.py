@@ -3,7 +3,8 @@ import math
 import numpy as np
 import pytest
 
-from mcmcphy.model.spec import PROTEIN_MATRICES, Prior
+from mcmcphy.model.spec import Prior
+from mcmcphy.model.substitution.proteins import PROTEIN_MATRICES
 from tests.inputs import BINARY, DNA, PROTEIN, STANDARD, fasta, models, nexus, priors, said, sequences, sites
 
 FLAT = ("dirichlet", 1, 1, 1, 1)
@@ -48,7 +49,7 @@ def test_empirical_frequencies_are_fixed(files):
 
 def test_mk_has_one_state_count_only_when_spelt_as_in_iqtree(files):
     for model in (None, "MK+EACH"):
-        assert files.read(fasta(STANDARD), model=model).analysis.partitions[0].frequencies is None
+        assert "frequencies" not in priors(files.read(fasta(STANDARD), model=model))
     assert files.read(fasta(STANDARD), model="ORDERED").analysis.partitions[0].ordered == tuple(range(6))
 
 
@@ -74,11 +75,18 @@ def test_raxml_partitions_are_unlinked_with_rates_of_their_own(files):
     assert sites(request) == [[1, 2, 4, 5], [3, 6], [7, 8, 9, 10, 11, 12]]
     assert models(request) == ["GTR+G4", "HKY{2}+F+G4", "GTR+G4"]
     partitions = request.analysis.partitions
-    assert (len({p.shape for p in partitions}), len({p.rates for p in partitions} - {None})) == (3, 1)
+    assert [
+        len({request.analysis.find(p, kind) for p in partitions}) for kind in ("shape", "partition_rates")
+    ] == [3, 1]
+    assert "partition_rates" in priors(request)
     linked = files.read(fasta(), partitions=path, link="shape=(1,3) revmat", prior="ratepr=fixed")
     first, second, third = linked.analysis.partitions
-    assert (first.shape, first.exchange, first.rates) == (third.shape, third.exchange, None)
-    assert first.shape != second.shape
+    assert "partition_rates" not in priors(linked)
+    assert all(
+        linked.analysis.find(first, k) == linked.analysis.find(third, k)
+        for k in ("shape", "exchangeabilities")
+    )
+    assert linked.analysis.find(first, "shape") != linked.analysis.find(second, "shape")
 
 
 def test_a_partition_file_can_mix_data_types(files):
@@ -213,7 +221,7 @@ def test_tree_priors(files, process, kinds, root_age):
     analysis = files.read(fasta(), model="JC", clock="strict", tree_prior=process).analysis
     clock = analysis.clock
     assert (clock.tree_prior, clock.root_age, analysis.branch_prior) == (process or "uniform", root_age, None)
-    assert [analysis.parameters[getattr(clock, kind)].kind for kind in kinds] == kinds
+    assert [analysis.parameters[index].kind for index in clock.parameters] == kinds
     assert (analysis.parameters[clock.rate].value, len(analysis.parameters)) == ((1,), len(kinds) + 1)
 
 

@@ -19,9 +19,10 @@ from mcmcphy.mcmc.keeping import windows
 from mcmcphy.mcmc.problem import Problem
 from mcmcphy.mcmc.run import Run
 from mcmcphy.mcmc.settings import Hardware, Settings
-from mcmcphy.model.serial import decode_analysis
-from mcmcphy.model.spec import PROTEIN_MATRICES, Clock, Prior
+from mcmcphy.model.spec import Clock, Prior
+from mcmcphy.model.substitution.proteins import PROTEIN_MATRICES
 from mcmcphy.parallel.communicator import SerialCommunicator
+from mcmcphy.store.analysis import decode_analysis
 from mcmcphy.store.reader import read_posterior, read_saved
 from mcmcphy.store.schema import FORMAT_VERSION, digest
 from mcmcphy.tree.splits import keys_of
@@ -95,7 +96,7 @@ def test_an_interrupted_dated_run_has_its_model_and_the_values_of_its_segment(fo
     (run,) = posterior.runs
     assert posterior.rooted and posterior.taxa == ("a_2020", "b_2015", "c_2018.5", "d_2020", "e_2010")
     assert posterior.analysis.clock == Clock(
-        tree_prior="coalescent", rate=2, population_size=3, tip_ages=(0, 5, 1.5, 0, 10), youngest_date=2020
+        tree_prior="coalescent", rate=2, parameters=(3,), tip_ages=(0, 5, 1.5, 0, 10), youngest_date=2020
     )
     assert posterior.analysis.parameters[2].prior == Prior("lognormal", (-7, 3))
     trace = mcmcphy.load(folder / "dated.h5").trace()

@@ -2,6 +2,8 @@
 
     python -m tools.validation.calibrate [MODEL ...] [--replicates 200] [--workers 2]
 
+A model is one of five mixtures of parts, or any registered component, such as substitution/HKY.
+
 Each replicate draws a tree and parameters from the prior, simulates data from them, and samples the posterior
 with the default moves, coupling and adaptation. If every part is right, the true value of any quantity has a
 uniform rank among its samples. The exit status is 1 if some rank is less uniform than chance would give,
@@ -11,13 +13,12 @@ among so many, once in a hundred calibrations. `--control` analyses under a wron
 import argparse
 import multiprocessing
 import sys
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
 from scipy import stats
 
-from mcmcphy.data.characters import STATE_COUNTS, Characters
 from mcmcphy.likelihood.choice import choose_backend
 from mcmcphy.likelihood.single import tree_log_likelihood
 from mcmcphy.mcmc.problem import Problem
@@ -26,23 +27,33 @@ from mcmcphy.mcmc.settings import Hardware, Settings
 from mcmcphy.model.columns import column_names, column_values
 from mcmcphy.model.patterns import compress
 from mcmcphy.model.simulation import prior_values, simulate_data, with_values
-from mcmcphy.model.spec import PROTEIN_MATRICES, Analysis, Parameter, Partition, Prior
+from mcmcphy.model.spec import Analysis, Parameter, Partition, Prior
 from mcmcphy.model.state import new_model
+from mcmcphy.model.substitution.proteins import PROTEIN_MATRICES
 from mcmcphy.parallel.communicator import SerialCommunicator
-from mcmcphy.tree.phylogeny import Phylogeny
+from tools.common.examples import BRANCH_PRIOR, every_component, example_of, stand_in_characters
+from tools.common.prior_draws import ancestry, prior_tree
 
 TAXA = 8
-DRAWS = 99  # that a true value is ranked among
 FALSE_ALARMS = 0.01
+SHARES_IN_A_ROUND = 21  # a longer vector moves one share at a time, so its run is longer in proportion
 
 
-def partition(datatype, sites, **fields):
-    """With stand-in characters that every coding allows."""
-    codes = np.tile(np.arange(TAXA, dtype=np.uint8)[:, None] % 2, sites)
-    sets = np.array([1, 2, 2 ** STATE_COUNTS.get(datatype, 2) - 1], np.uint64)
-    return Partition(
-        datatype, "", Characters(datatype, codes, sets, np.arange(sites, dtype=np.int32)), **fields
-    )
+@dataclass(frozen=True)
+class Effort:
+    replicates: int = 200
+    rounds: int = 7  # of adaptation; each doubles a run's length
+    chains: int = 4
+    draws: int = 99  # that a true value is ranked among
+    backend: str = "auto"
+    seed: int = 1
+    control: bool = False
+
+
+def partition(datatype, sites, substitution, parameters, gamma=False, coding="all"):
+    rates = ("gamma", 4) if gamma else ("equal", 1)
+    characters = stand_in_characters(datatype, TAXA, sites)
+    return Partition(datatype, "", characters, substitution, *rates, parameters, coding)
 
 
 def vector(kind, *concentrations):
@@ -53,23 +64,23 @@ def scalar(kind, family, *arguments):
     return Parameter(kind, Prior(family, arguments), (0.5,))
 
 
-def analysis(partitions, parameters, branch_prior=("gammadir", (4.0, 3.0, 1.5, 0.5))):
+def analysis(partitions, parameters, branch_prior=BRANCH_PRIOR):
     taxa = tuple(f"t{taxon}" for taxon in range(TAXA))
-    return Analysis(taxa, tuple(partitions), tuple(parameters), Prior(*branch_prior))
+    return Analysis(taxa, tuple(partitions), tuple(parameters), branch_prior)
 
 
 SHAPE = scalar("shape", "exponential", 1.0)
 FREQUENCIES = vector("frequencies", 4.0, 2.0, 2.0, 3.0)
 MODELS = {
     "gtr": analysis(
-        [partition("dna", 150, exchange=0, frequencies=1, shape=2, categories=4, pinvar=3)],
+        [partition("dna", 150, "GTR", (0, 1, 2, 3), gamma=True)],
         [vector("exchangeabilities", *[1.0] * 6), FREQUENCIES, SHAPE, scalar("pinvar", "uniform", 0.0, 1.0)],
     ),
     "partitioned": analysis(
         [
-            partition("dna", 90, exchange=0, frequencies=2, shape=3, categories=4, rates=5),
-            partition("dna", 50, exchange=1, frequencies=2, pinvar=4, rates=5),
-            partition("dna", 30, rates=5),
+            partition("dna", 90, "HKY", (0, 2, 3, 5), gamma=True),
+            partition("dna", 50, "HKY", (1, 2, 4, 5)),
+            partition("dna", 30, "F81", (5,)),
         ],
         [
             scalar("kappa", "beta", 3.0, 1.0),
@@ -79,105 +90,90 @@ MODELS = {
             scalar("pinvar", "uniform", 0.0, 0.7),
             vector("partition_rates", 2.0, 2.0, 2.0),
         ],
-        ("exponential", (10.0,)),
+        Prior("exponential", (10.0,)),
     ),
     "mixed": analysis(
-        [partition("dna", 200, exchange=0, frequencies=1)],
+        [partition("dna", 200, "MIXED", (0, 1))],
         [vector("mixed_exchangeabilities", *[1.0] * 6), FREQUENCIES],
-        ("uniform", (0.0, 0.25)),
+        Prior("uniform", (0.0, 0.25)),
     ),
     "protein": analysis(
-        [partition("protein", 15, exchange=0, shape=1, categories=4)],
+        [partition("protein", 15, "empirical", (0, 1), gamma=True)],
         [Parameter("protein_matrix", Prior("categorical", (1.0,) * len(PROTEIN_MATRICES)), (0,)), SHAPE],
     ),
     "binary": analysis(
         [
-            partition("restriction", 60, frequencies=0, coding="noabsencesites", rates=2),
-            partition("standard", 40, shape=1, categories=4, coding="variable", rates=2),
+            partition("restriction", 60, "GTR2", (0, 2), coding="noabsencesites"),
+            partition("standard", 40, "MK", (1, 2), gamma=True, coding="variable"),
         ],
         [vector("frequencies", 3.0, 3.0), SHAPE, vector("partition_rates", 3.0, 3.0)],
     ),
 }
+MODELS |= {name: example_of(component, TAXA) for name, component in every_component().items()}
 
 
-def prior_tree(prior, generator):
-    """Adding each taxon to a branch chosen uniformly makes every topology equally likely."""
-    parent = {0: TAXA, 1: TAXA, 2: TAXA}
-    for taxon in range(3, TAXA):
-        below, node = generator.choice(list(parent)), TAXA + taxon - 2
-        parent |= {node: parent[below], below: node, taxon: node}
-    inner = sorted(range(TAXA, 2 * TAXA - 2), key=lambda node: -len(ancestry(parent, node)))
-    order = [*range(TAXA), *inner]
-    parents = [order.index(parent[node]) for node in order[:-1]]
-    return Phylogeny(
-        TAXA, np.array([*parents, -1], np.int32), np.append(prior_lengths(prior, generator), 0.0)
-    )
-
-
-def ancestry(parent, node):
-    """The branches from a node to the root. `parent` is a dictionary that lacks the root."""
-    return {node} | ancestry(parent, parent[node]) if node in parent else set()
-
-
-def prior_lengths(prior, generator):
-    if prior.family == "exponential":
-        return generator.exponential(1 / prior.arguments[0], 2 * TAXA - 3)
-    if prior.family == "uniform":
-        return generator.uniform(*prior.arguments, 2 * TAXA - 3)
-    shape, rate, tips, ratio = prior.arguments
-    return generator.gamma(shape, 1 / rate) * generator.dirichlet([tips] * TAXA + [tips * ratio] * (TAXA - 3))
-
-
-def tree_quantities(parents, lengths):
-    parent = dict(enumerate(parents[:-1].tolist()))
+def tree_quantities(tree_parent, lengths, taxa):
+    parent = dict(enumerate(tree_parent[:-1].tolist()))
     path = list(ancestry(parent, 0) ^ ancestry(parent, 1))
     return {
         "first tip's branch": lengths[0],
-        "shortest inner branch": lengths[TAXA:-1].min(),
+        "shortest inner branch": lengths[taxa:-1].min(),
         "distance between two tips": lengths[path].sum(),
         "branches between two tips": len(path),
-        "cherries": (np.bincount(parents[:TAXA]) == 2).sum(),
+        "cherries": (np.bincount(tree_parent[:taxa]) == 2).sum(),
     }
 
 
-def replicate(name, options, number):
+def with_wrong_prior(analysis):
+    """Its trees are too short."""
+    if analysis.clock:
+        oldest_tip = analysis.tip_ages().max()
+        root_age = Prior("uniform", (oldest_tip, oldest_tip + 0.05))
+        return replace(analysis, clock=replace(analysis.clock, root_age=root_age))
+    return replace(analysis, branch_prior=Prior("exponential", (200.0,)))
+
+
+def replicate(template, effort, number):
     """Each quantity's rank, spread over the interval from 0 to 1."""
-    generator, template = np.random.default_rng([options.seed, number]), MODELS[name]
+    generator = np.random.default_rng([effort.seed, number])
     priors = new_model(template, compress(template)).priors
-    tree, values = prior_tree(template.branch_prior, generator), prior_values(template, priors, generator)
+    values = prior_values(template, priors, generator)
+    tree = prior_tree(template, values, generator)
     sites = [part.characters.codes.shape[1] for part in template.partitions]
     truth = simulate_data(with_values(template, priors, values), tree, sites, generator)
     data = compress(truth)
-    choice = choose_backend(data.blocks, "double", options.backend)
+    choice = choose_backend(data.blocks, "double", effort.backend)
     true = dict(zip(column_names(truth), column_values(truth, values[None])[0], strict=True))
     true["lnLike"] = tree_log_likelihood(data.blocks, new_model(truth, data), tree, choice, "double")
-    true |= {"TL": tree.length.sum(), **tree_quantities(tree.parent, tree.length)}
+    true |= {"TL": tree.length.sum(), **tree_quantities(tree.parent, tree.length, tree.tips)}
 
     blind = replace(template, partitions=truth.partitions)
-    if options.control:
-        blind = replace(blind, branch_prior=Prior("exponential", (25.0,)))
-    drawn = posterior_draws(blind, Hardware(choice.backend, "double", choice.variant), options, generator)
+    hardware = Hardware(choice.backend, "double", choice.variant)
+    drawn = posterior_draws(with_wrong_prior(blind) if effort.control else blind, hardware, effort, generator)
     ranks = {}
     for quantity, value in true.items():
         samples = np.array([draw[quantity] for draw in drawn])
         ties = generator.uniform(0, 1 + (samples == value).sum())
-        ranks[quantity] = ((samples < value).sum() + ties) / (DRAWS + 1)
+        ranks[quantity] = ((samples < value).sum() + ties) / (effort.draws + 1)
     return ranks
 
 
-def posterior_draws(blind, hardware, options, generator):
+def posterior_draws(blind, hardware, effort, generator):
     """Evenly spaced over the last two rounds, which are three quarters of the run."""
-    problem = Problem(blind, Settings(int(generator.integers(2**31)), runs=1, history="none"))
-    run = Run(problem, hardware, 0, range(problem.settings.chains), SerialCommunicator())
-    for number in range(options.rounds):
-        if number == options.rounds - 2:
+    settings = Settings(int(generator.integers(2**31)), runs=1, chains=effort.chains, history="none")
+    problem = Problem(blind, settings)
+    run = Run(problem, hardware, 0, range(effort.chains), SerialCommunicator())
+    longest = max((len(each.value) for each in blind.parameters if each.prior.family != "fixed"), default=1)
+    rounds = effort.rounds + (longest // SHARES_IN_A_ROUND).bit_length()
+    for number in range(rounds):
+        if number == rounds - 2:
             run.drain()
         run.advance(run.adaptation.round.end)
     samples = run.drain().samples
     return [
         dict(zip(problem.columns, samples.values[row], strict=True))
-        | tree_quantities(samples.parent[row], samples.length[row])
-        for row in np.linspace(0, len(samples.values) - 1, DRAWS).astype(int)
+        | tree_quantities(samples.parent[row], samples.length[row], len(blind.taxa))
+        for row in np.linspace(0, len(samples.values) - 1, effort.draws).astype(int)
     ]
 
 
@@ -187,9 +183,14 @@ def chance_of(ranks):
     return min(1.0, 2 * min(tests))
 
 
-def calibrate(name, options, pool):
-    results = pool.map(partial(replicate, name, options), range(options.replicates))
-    ranks = {quantity: np.array([result[quantity] for result in results]) for quantity in results[0]}
+def ranks_of(template, effort, map_over=map):
+    """{quantity: its rank in each replicate}"""
+    results = list(map_over(partial(replicate, template, effort), range(effort.replicates)))
+    return {quantity: np.array([result[quantity] for result in results]) for quantity in results[0]}
+
+
+def calibrate(name, effort, options, pool):
+    ranks = ranks_of(MODELS[name], effort, pool.map)
     chances = {quantity: chance_of(own) for quantity, own in ranks.items()}
     limit, worst = FALSE_ALARMS / len(chances) / len(options.models), min(chances, key=chances.get)
     covered = np.mean([np.abs(own - 0.5) < 0.45 for own in ranks.values()])
@@ -209,18 +210,19 @@ def calibrate(name, options, pool):
 def main():
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("models", nargs="*", default=list(MODELS), help=", ".join(MODELS))
-    parser.add_argument("--replicates", type=int, default=200)
-    parser.add_argument("--rounds", type=int, default=7, help="of adaptation; each doubles a run's length")
-    parser.add_argument("--backend", default="auto")
+    parser.add_argument("--replicates", type=int, default=Effort.replicates)
+    parser.add_argument("--rounds", type=int, default=Effort.rounds, help="each doubles a run's length")
+    parser.add_argument("--backend", default=Effort.backend)
     parser.add_argument("--workers", type=int, default=1)
-    parser.add_argument("--seed", type=int, default=1)
-    parser.add_argument("--control", action="store_true", help="analyse under a wrong branch prior")
+    parser.add_argument("--seed", type=int, default=Effort.seed)
+    parser.add_argument("--control", action="store_true", help="analyse under a wrong prior on the tree")
     parser.add_argument("--verbose", action="store_true", help="show every quantity's ranks, in tenths")
     options = parser.parse_args()
     if unknown := set(options.models) - set(MODELS):
         parser.error(f"there is no model called {min(unknown)}")
+    effort = Effort(**{name: value for name, value in vars(options).items() if hasattr(Effort, name)})
     with multiprocessing.Pool(options.workers) as pool:
-        results = [calibrate(name, options, pool) for name in options.models]
+        results = [calibrate(name, effort, options, pool) for name in options.models]
     sys.exit(not all(results))
 
 

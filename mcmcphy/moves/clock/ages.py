@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import math
 
+from mcmcphy.jit.arrays import Ints
 from mcmcphy.jit.compile import compiled
 from mcmcphy.jit.random import coin, normal, uniform
 from mcmcphy.jit.struct import Struct
-from mcmcphy.model.clock_prior import fixed_root_age
-from mcmcphy.model.recipes import ABSENT
+from mcmcphy.model.registry import time_power
 from mcmcphy.model.spec import Analysis
 from mcmcphy.model.state import Model
 from mcmcphy.moves.move import Focus, Move, NoOptions, Tuning, Variant
@@ -20,15 +20,15 @@ _WIDEST_TURN = 1.0  # radians; the whole window is a quarter of a circle
 
 
 class Followers(Struct):
-    """The sampled parameters that have units of time: their places in the values, or ABSENT."""
+    """The sampled parameters that have units of time, the clock's rate among them."""
 
-    net_diversification: int
-    population_size: int
+    places: Ints  # in the values
+    powers: Ints  # of time
 
 
 @compiled
 def clock_rate(state: State) -> float:
-    return state.model.values[state.model.recipes.clock_rate]
+    return state.model.values[state.model.map.clock_rate]
 
 
 @compiled
@@ -90,35 +90,32 @@ def rate_age(state: State, followers: Followers) -> float:
     tree, values = state.tree, state.model.values
     log_factor, before = state.step * _two_humped(state), tree.total_length
     stretch(tree, math.exp(log_factor))
-    growth, power = tree.total_length / before, -1
-    values[state.model.recipes.clock_rate] /= growth
-    if followers.net_diversification != ABSENT:
-        values[followers.net_diversification] /= growth
-        power -= 1
-    if followers.population_size != ABSENT:
-        values[followers.population_size] *= growth
-        power += 1
-    return (tree.edges - tree.anchor) * log_factor + power * math.log(growth)
+    growth, total_power = tree.total_length / before, 0
+    for index in range(len(followers.places)):
+        place, power = followers.places[index], followers.powers[index]
+        values[place] = values[place] * growth**power if power > 0 else values[place] / growth**-power
+        total_power += power
+    return (tree.edges - tree.anchor) * log_factor + total_power * math.log(growth)
 
 
 def _if_root_is_free(analysis: Analysis, _model: Model) -> list[Variant]:
     assert analysis.clock
-    return [] if fixed_root_age(analysis.clock) else [Variant("", NoOptions())]
+    return [] if analysis.clock.fixed_root_age else [Variant("", NoOptions())]
 
 
 def _if_rate_is_free(analysis: Analysis, model: Model) -> list[Variant]:
     clock = analysis.clock
     assert clock
-    if fixed_root_age(clock) or not freedom(analysis, clock.rate):
+    if clock.fixed_root_age or not freedom(analysis, clock.rate):
         return []
-
-    def place(index: int | None) -> int:
-        return ABSENT if index is None or not freedom(analysis, index) else model.offsets[index]
-
-    followers = Followers(
-        net_diversification=place(clock.net_diversification), population_size=place(clock.population_size)
-    )
-    return [Variant("", followers, 2.0)]
+    following = [
+        (place, power)
+        for index in (clock.rate, *clock.parameters)
+        if freedom(analysis, index) and (power := time_power(analysis.parameters[index]))
+        for place in range(model.offsets[index], model.offsets[index + 1])
+    ]
+    places, powers = zip(*following, strict=True)
+    return [Variant("", Followers(places=places, powers=powers), 2.0)]
 
 
 MOVES = (

@@ -14,7 +14,6 @@ import math
 from mcmcphy.jit.compile import compiled
 from mcmcphy.jit.random import uniform
 from mcmcphy.jit.struct import Struct
-from mcmcphy.model.clock_prior import fixed_root_age
 from mcmcphy.model.spec import Analysis
 from mcmcphy.model.state import Model
 from mcmcphy.moves.clock.shifts import Shifts, learn_shifts, no_shifts, shift_of
@@ -207,7 +206,7 @@ def time_jump(state: State, jump: Jump) -> float:
 
 def _variants(analysis: Analysis, _model: Model) -> list[Variant]:
     assert analysis.clock
-    return [Variant("", Jump(shifts=no_shifts(fixed_root_age(analysis.clock) is not None)))]
+    return [Variant("", Jump(shifts=no_shifts(analysis.clock.fixed_root_age is not None)))]
 
 
 MOVES = (

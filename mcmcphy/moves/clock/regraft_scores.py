@@ -35,7 +35,7 @@ def _score(state: State, subtree: int, target: int, behind: int) -> float:
     upper = (behind, joint, tree.age[tree.above[target]] - tree.age[joint])
     lower = (partial_beyond(state, tree.down[target]), target, tree.age[joint] - tree.age[target])
     rest = combine(state, upper, lower)
-    score = score_branch(state, partial_beyond(state, tree.down[subtree]), rest, tree.length[subtree])
+    score = score_branch(state, hanging(state, tree.down[subtree]), rest)
     discard(state, rest)
     return score
 

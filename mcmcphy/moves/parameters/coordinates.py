@@ -1,6 +1,7 @@
 """Parameters as points on the whole real line, where posteriors are nearest to normal.
 
-- A scalar's coordinate is its logarithm, or its logit if its prior is on an interval.
+- A scalar's coordinate is its logarithm, or its logit if its prior is on an interval. If it may be negative, it is
+  the inverse hyperbolic sine, which is like the logarithm but for small values.
 - A simplex has one for each share but a reference: the logarithm of its ratio to the reference's.
 - The *size* is the logarithm of the expected substitutions a site over the whole tree: its length, times the
   clock's rate, times one partition's rate if a partition is named.
@@ -16,8 +17,8 @@ from mcmcphy.jit.arrays import Floats, Ints
 from mcmcphy.jit.compile import compiled
 from mcmcphy.jit.struct import Struct
 from mcmcphy.model.densities import BETA, UNIFORM
+from mcmcphy.model.parameter_map import ABSENT
 from mcmcphy.model.priors import Priors
-from mcmcphy.model.recipes import ABSENT
 from mcmcphy.moves.state import State
 from mcmcphy.tree.ages import stretch
 from mcmcphy.tree.edits import set_length
@@ -42,9 +43,16 @@ def _on_interval(priors: Priors, parameter: int) -> bool:
 
 
 @compiled
+def _signed_unit(priors: Priors, parameter: int) -> float:
+    """0 if the prior allows no negative value."""
+    return priors.units[parameter] if priors.lower[parameter] < 0.0 else 0.0
+
+
+@compiled
 def to_line(priors: Priors, parameter: int, value: float) -> float:
     if not _on_interval(priors, parameter):
-        return math.log(value)
+        unit = _signed_unit(priors, parameter)
+        return math.asinh(value / unit) if unit else math.log(value)
     logit = math.log((value - priors.lower[parameter]) / (priors.upper[parameter] - value))
     return math.copysign(_EDGE, logit) if math.isinf(logit) else logit
 
@@ -52,7 +60,8 @@ def to_line(priors: Priors, parameter: int, value: float) -> float:
 @compiled
 def from_line(priors: Priors, parameter: int, point: float) -> float:
     if not _on_interval(priors, parameter):
-        return math.exp(point)
+        unit = _signed_unit(priors, parameter)
+        return unit * math.sinh(point) if unit else math.exp(point)
     return priors.lower[parameter] + (priors.upper[parameter] - priors.lower[parameter]) / (
         1.0 + math.exp(-point)
     )
@@ -62,7 +71,7 @@ def from_line(priors: Priors, parameter: int, point: float) -> float:
 def log_slope(priors: Priors, parameter: int, point: float) -> float:
     """Of `from_line`, up to a constant."""
     if not _on_interval(priors, parameter):
-        return point
+        return math.log(math.cosh(point)) if _signed_unit(priors, parameter) else point
     return -abs(point) - 2.0 * math.log1p(math.exp(-abs(point)))
 
 

@@ -7,17 +7,17 @@ import numpy as np
 from mcmcphy.jit.arrays import Floats, Floats2, Ints
 from mcmcphy.jit.compile import compiled
 from mcmcphy.jit.struct import Struct
-from mcmcphy.model.clock_prior import fixed_root_age
-from mcmcphy.model.columns import partitions_using
+from mcmcphy.model.parameter_map import ABSENT
+from mcmcphy.model.parameter_types import SCALARS, SIMPLEXES, Support
 from mcmcphy.model.priors import CLASS_DIRICHLET
-from mcmcphy.model.recipes import ABSENT
+from mcmcphy.model.site_rates.scales import PARTITION_RATES
 from mcmcphy.model.spec import Analysis
 from mcmcphy.model.state import Model
 from mcmcphy.moves.learning.fitting import Training
 from mcmcphy.moves.move import Variant
 from mcmcphy.moves.parameters.coordinates import Layout, read_point
 from mcmcphy.moves.parameters.fit import Fit, refit
-from mcmcphy.moves.parameters.targets import SCALARS, SIMPLEXES, freedom, label, rough_spread, sampled
+from mcmcphy.moves.parameters.targets import freedom, label, rough_spread, sampled, support_of
 
 MOST_DIMENSIONS = 64  # of one parameter; the correlations of a larger one would take too long to learn
 MOST_ROWS = 2000  # of the states that a fit is made to
@@ -46,12 +46,12 @@ def group_variants(analysis: Analysis, model: Model, weight: float) -> list[Vari
     """
     clock = analysis.clock
     can_resize = (
-        not clock or freedom(analysis, clock.rate) > 0 or not (clock.tip_ages or fixed_root_age(clock))
+        not clock or freedom(analysis, clock.rate) > 0 or not (clock.tip_ages or clock.fixed_root_age)
     )
     variants, stretching = [], []
     for users, members in _groups(analysis):
         name = " ".join(label(analysis, index) for index in members)
-        rates = analysis.partitions[users[0]].rates
+        rates = analysis.find(analysis.partitions[users[0]], PARTITION_RATES.name)
         if len(users) == len(analysis.partitions):
             variants.append(Variant(name, _new_group(analysis, model, members, can_resize), weight))
         elif len(users) == 1 and rates is not None and freedom(analysis, rates):
@@ -68,9 +68,10 @@ def _groups(analysis: Analysis) -> list[tuple[tuple[int, ...], list[int]]]:
     """Each set of partitions, with the parameters of just those. Partition rates stay by themselves."""
     groups: dict[tuple[tuple[int, ...], bool], list[int]] = {}
     for index in sampled(analysis, SCALARS + SIMPLEXES):
-        users = tuple(partitions_using(analysis, index))
+        users = analysis.users[index]
         if users and freedom(analysis, index) <= MOST_DIMENSIONS:
-            groups.setdefault((users, analysis.parameters[index].kind == "partition_rates"), []).append(index)
+            is_rates = support_of(analysis, index) is Support.PARTITION_RATES
+            groups.setdefault((users, is_rates), []).append(index)
     return [(users, members) for (users, _), members in groups.items()]
 
 
@@ -80,17 +81,17 @@ def _new_group(
     layout = Layout(
         priors=model.priors,
         parameters=members,
-        references=[
-            model.offsets[i] if analysis.parameters[i].kind in SIMPLEXES else ABSENT for i in members
-        ],
-        clock_rate=model.recipes.clock_rate if sampled(analysis, ["clock_rate"]) else ABSENT,
+        references=[model.offsets[i] if support_of(analysis, i) in SIMPLEXES else ABSENT for i in members],
+        clock_rate=model.map.clock_rate
+        if analysis.clock and freedom(analysis, analysis.clock.rate)
+        else ABSENT,
         multiplier=ABSENT,
     )
     if partition is not None:
-        rates = analysis.partitions[partition].rates
+        rates = analysis.find(analysis.partitions[partition], PARTITION_RATES.name)
         assert rates is not None
         layout.rates = rates
-        layout.multiplier = model.offsets[rates] + partitions_using(analysis, rates).index(partition)
+        layout.multiplier = model.offsets[rates] + analysis.users[rates].index(partition)
     spreads = [rough_spread(analysis, index) for index in members for _ in range(freedom(analysis, index))]
     all_spreads = np.array([min(spreads) / 2, *spreads])
     size = len(all_spreads)
@@ -118,7 +119,7 @@ def learn_group(group: Group, training: Training) -> None:
     _choose_references(group, values)
     points = np.zeros((len(values), len(group.point)))
     _read_points(group.layout, values, lengths, points)
-    # Ties must stay linear, so their coordinates are not bent; and a tie that has always held may yet part.
+    # Ties must stay linear, so their coordinates keep their skew; and a tie that has always held may yet part.
     straight = group.tied_axes[group.tied_axes != ABSENT]
     points[:, straight] += np.random.default_rng(0).normal(
         0.0, TIE_BLUR * group.spreads[straight], (len(points), len(straight))

@@ -9,8 +9,8 @@ import math
 
 from mcmcphy.jit.arrays import Floats
 from mcmcphy.jit.compile import compiled
+from mcmcphy.model.parameter_map import ABSENT
 from mcmcphy.model.priors import class_leader
-from mcmcphy.model.recipes import ABSENT
 from mcmcphy.model.state import Model
 from mcmcphy.moves.parameters.groups import Group
 

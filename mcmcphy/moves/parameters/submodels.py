@@ -12,6 +12,7 @@ import math
 from mcmcphy.jit.arrays import Floats
 from mcmcphy.jit.compile import compiled
 from mcmcphy.jit.random import below, coin, uniform
+from mcmcphy.model.parameter_types import Support
 from mcmcphy.model.priors import class_leader
 from mcmcphy.model.spec import Analysis
 from mcmcphy.model.state import Model
@@ -123,11 +124,11 @@ def protein_matrix(state: State, target: Target) -> float:
 
 
 def _submodels(analysis: Analysis, _model: Model) -> list[Variant]:
-    return [variant_for(analysis, index, 2.0) for index in sampled(analysis, ["mixed_exchangeabilities"])]
+    return [variant_for(analysis, index, 2.0) for index in sampled(analysis, [Support.TIED_SIMPLEX])]
 
 
 def _protein_matrices(analysis: Analysis, _model: Model) -> list[Variant]:
-    return [variant_for(analysis, index, 0.5) for index in sampled(analysis, ["protein_matrix"])]
+    return [variant_for(analysis, index, 0.5) for index in sampled(analysis, [Support.CHOICE])]
 
 
 MOVES = (

@@ -6,12 +6,11 @@ import math
 from collections.abc import Collection
 
 from mcmcphy.jit.struct import Struct
-from mcmcphy.model.columns import parameter_columns, partitions_using
+from mcmcphy.model.columns import parameter_columns
+from mcmcphy.model.parameter_types import Support
+from mcmcphy.model.registry import type_of
 from mcmcphy.model.spec import Analysis
 from mcmcphy.moves.move import Variant
-
-SCALARS = ("kappa", "shape", "pinvar", "clock_rate", "net_diversification", "turnover", "population_size")
-SIMPLEXES = ("exchangeabilities", "mixed_exchangeabilities", "frequencies", "partition_rates")
 
 
 class Target(Struct):
@@ -19,13 +18,17 @@ class Target(Struct):
     spread: float  # see `rough_spread`
 
 
-def sampled(analysis: Analysis, kinds: Collection[str]) -> list[int]:
-    """The parameters of these kinds that are free to change."""
+def sampled(analysis: Analysis, supports: Collection[Support]) -> list[int]:
+    """The parameters with these supports that are free to change."""
     return [
         index
         for index, parameter in enumerate(analysis.parameters)
-        if parameter.kind in kinds and freedom(analysis, index) > 0
+        if type_of(parameter).support in supports and freedom(analysis, index) > 0
     ]
+
+
+def support_of(analysis: Analysis, index: int) -> Support:
+    return type_of(analysis.parameters[index]).support
 
 
 def freedom(analysis: Analysis, index: int) -> int:
@@ -38,15 +41,15 @@ def freedom(analysis: Analysis, index: int) -> int:
 
 def rough_spread(analysis: Analysis, index: int) -> float:
     """A guess at the posterior standard deviation of a parameter's logarithm, from its number of sites."""
-    sites = sum(analysis.partitions[n].characters.codes.shape[1] for n in partitions_using(analysis, index))
+    sites = sum(analysis.partitions[n].characters.codes.shape[1] for n in analysis.users[index])
     return min(1.0, 4.0 / math.sqrt(sites)) if sites else 0.3
 
 
 def label(analysis: Analysis, index: int) -> str:
     """Such as alpha, pi{1,2} or m."""
     first = parameter_columns(analysis, index)[0]
-    if analysis.parameters[index].kind == "partition_rates":
-        alone = len(sampled(analysis, ["partition_rates"])) == 1
+    if support_of(analysis, index) is Support.PARTITION_RATES:
+        alone = len(sampled(analysis, [Support.PARTITION_RATES])) == 1
         return "m" if alone else first
     stem, _, rest = first.partition("(")
     return stem + rest.partition(")")[2]

@@ -6,13 +6,13 @@ import math
 
 from mcmcphy.jit.compile import compiled
 from mcmcphy.jit.random import below, coin, normal
-from mcmcphy.model.columns import partitions_using
+from mcmcphy.model.parameter_types import SCALARS, Support
 from mcmcphy.model.priors import CLASS_DIRICHLET, class_leader
 from mcmcphy.model.spec import Analysis
 from mcmcphy.model.state import Model
 from mcmcphy.moves.move import Move, Tuning, Variant
 from mcmcphy.moves.parameters.coordinates import from_line, log_slope, normalise, to_line
-from mcmcphy.moves.parameters.targets import SCALARS, Target, freedom, sampled, variant_for
+from mcmcphy.moves.parameters.targets import Target, freedom, sampled, variant_for
 from mcmcphy.moves.state import ABORT, State
 
 # For each dimension. Where the joint moves apply they do most of the work, and these are the safety net.
@@ -71,7 +71,7 @@ def rate_pair(state: State, target: Target) -> float:
 
 def _scalars(analysis: Analysis, _model: Model) -> list[Variant]:
     return [
-        variant_for(analysis, index, 2 * BESIDE_JOINT if partitions_using(analysis, index) else 2 * ALONE)
+        variant_for(analysis, index, 2 * BESIDE_JOINT if analysis.users[index] else 2 * ALONE)
         for index in sampled(analysis, SCALARS)
     ]
 
@@ -79,14 +79,14 @@ def _scalars(analysis: Analysis, _model: Model) -> list[Variant]:
 def _simplexes(analysis: Analysis, _model: Model) -> list[Variant]:
     return [
         variant_for(analysis, index, BESIDE_JOINT * freedom(analysis, index))
-        for index in sampled(analysis, ["exchangeabilities", "mixed_exchangeabilities", "frequencies"])
+        for index in sampled(analysis, [Support.SIMPLEX, Support.TIED_SIMPLEX])
     ]
 
 
 def _rate_pairs(analysis: Analysis, _model: Model) -> list[Variant]:
     return [
         variant_for(analysis, index, ALONE * freedom(analysis, index))
-        for index in sampled(analysis, ["partition_rates"])
+        for index in sampled(analysis, [Support.PARTITION_RATES])
     ]
 
 

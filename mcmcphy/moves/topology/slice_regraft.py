@@ -37,12 +37,15 @@ class Slice(Struct):
 
 
 @compiled
-def _score(state: State, behind: int, lender: int, arc: int, share: float) -> float:
-    """Of a place on an arc. `behind` is the partial of all the rest, at the arc's start."""
+def _score(state: State, behind: int, carried: int, arc: int, share: float) -> float:
+    """Of a place on an arc. `behind` is the partial of all the rest, at the arc's start.
+
+    `carried` is the edge that travels with the subtree, and becomes the part of the branch before the place.
+    """
     lengths = state.tree.length
     before, after = lengths[arc >> 1] * share, lengths[arc >> 1] * (1.0 - share)
-    rest = combine(state, (behind, lender, before), (partial_beyond(state, arc), arc >> 1, after))
-    score = score_branch(state, partial_beyond(state, state.focus), rest, lengths[state.focus >> 1])
+    rest = combine(state, (behind, carried, before), (partial_beyond(state, arc), arc >> 1, after))
+    score = score_branch(state, hanging(state, state.focus), rest)
     discard(state, rest)
     return score
 

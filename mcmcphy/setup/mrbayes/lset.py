@@ -8,6 +8,8 @@ from mcmcphy.formats.limits import MAX_CATEGORIES
 from mcmcphy.formats.nexus import Command
 from mcmcphy.formats.ranges import Universe
 from mcmcphy.formats.settings import Setting, keyword, settings_of
+from mcmcphy.model.components import SiteRates, SubstitutionModel
+from mcmcphy.model.registry import components, site_parameter_types
 from mcmcphy.setup.draft import LINKABLE, Draft, Lack, Subset
 
 # These matter only to models that are refused, or to how MrBayes computes.
@@ -16,7 +18,10 @@ _IDLE = (
     *("usegibbs", "gibbsfreq", "augment"),
 )
 _KEYS = ("nst", "rates", "ngammacat", "coding", "ploidy", "nucmodel", "covarion", "parsmodel", *_IDLE)
-_RATES = {"equal": (False, False), "gamma": (True, False), "propinv": (False, True), "invgamma": (True, True)}
+_NST = dict(sorted((each.nst, name) for name, each in components(SubstitutionModel).items() if each.nst))
+# A distribution of site rates, and whether there are invariable sites.
+_RATES = {each.in_block: (name, False) for name, each in components(SiteRates).items() if each.in_block}
+_RATES |= {"propinv": ("equal", True), "invgamma": ("gamma", True)}
 _OTHER_RATES = {
     "adgamma": "the autocorrelated gamma model",
     "lnorm": "lognormal rate variation",
@@ -35,13 +40,8 @@ _LINKS = (
     *("speciationrate", "extinctionrate", "fossilizationrate", "growthrate", "cpprate", "cppmultdev"),
     *("cppevents", "tk02var", "tk02branchrates", "igrvar", "igrbranchrates", "mixedvar", "mixedbrchrates"),
 )
-_LINK_ALIASES = {"statefreqs": "statefreq", "statefreqpr": "statefreq", "ratepr": "ratemultiplier"}
-_LINK_ALIASES |= {
-    "kappa": "tratio",
-    "alpha": "shape",
-    "frequencies": "statefreq",
-    "exchangeabilities": "revmat",
-}
+_LINK_ALIASES = {"statefreqpr": "statefreq", "ratepr": "ratemultiplier"}
+_LINK_ALIASES |= {alias: each.link for each in site_parameter_types() for alias in each.aliases}
 
 
 def applied_settings(
@@ -90,8 +90,8 @@ def _set(subset: Subset, key: str, setting: Setting) -> bool:
     """False if the setting does not apply to the subset's data type."""
     molecular = subset.datatype in ("dna", "protein")
     if key == "nst":
-        nst = setting.choice(("1", "2", "6", "mixed"))
-        subset.nst = nst if subset.datatype == "dna" else subset.nst
+        model = _NST[setting.choice(_NST)]
+        subset.named_model = model if subset.datatype == "dna" else subset.named_model
         return subset.datatype == "dna"
     if key == "rates":
         return _set_rates(subset, setting, molecular)
@@ -121,11 +121,11 @@ def set_lack(subset: Subset, key: str, what: str, fix: str, setting: Setting) ->
 
 
 def _set_rates(subset: Subset, setting: Setting, molecular: bool) -> bool:
-    rates = setting.choice((*_RATES, *_OTHER_RATES))
+    rates = setting.choice(_RATES | _OTHER_RATES)
     if rates in ("propinv", "invgamma", "adgamma") and not molecular:
         return False
-    set_lack(subset, "rates", _OTHER_RATES.get(rates, ""), "Use rates=gamma.", setting)
-    subset.gamma, subset.invariant = _RATES.get(rates, (False, False))
+    set_lack(subset, "rates", "" if rates in _RATES else _OTHER_RATES[rates], "Use rates=gamma.", setting)
+    subset.site_rates, subset.invariant = _RATES.get(rates, ("equal", False))
     return True
 
 

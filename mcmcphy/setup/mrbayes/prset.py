@@ -6,6 +6,9 @@ from collections.abc import Callable
 
 from mcmcphy.formats.nexus import Command
 from mcmcphy.formats.settings import Setting, expansions, keyword
+from mcmcphy.model.components import TreePrior
+from mcmcphy.model.parameter_types import Support
+from mcmcphy.model.registry import components, site_parameter_types, time_parameter_types
 from mcmcphy.setup import distributions
 from mcmcphy.setup.distributions import POSITIVE, PROPORTION, fixed_vector, scalar, vector
 from mcmcphy.setup.draft import DEFAULT_PRIORS, Draft, StatedPrior, Subset
@@ -19,16 +22,9 @@ _IDLE = (
     *("igrvarpr", "ibrvarpr", "bmvarpr", "ilnvarpr", "wnvarpr", "mixedvarpr", "generatepr", "browncorrpr"),
     "brownscalepr",
 )
-_ALIASES = {
-    **dict.fromkeys(("statefreqs", "frequencies"), "statefreqpr"),
-    **dict.fromkeys(("birthrate", "birth_rate", "birth-rate", "net_speciation"), "speciationpr"),
-    **dict.fromkeys(("turnover", "relative_extinction"), "extinctionpr"),
-    **dict.fromkeys(("population_size", "population-size"), "popsizepr"),
-    "kappa": "tratiopr",
-    "alpha": "shapepr",
-    "exchangeabilities": "revmatpr",
-}
-_CLOCKS = {"uniform": "uniform", "birthdeath": "birth-death", "coalescence": "coalescent"}
+_DECLARED = {f"{each.keyword}pr": each for each in (*site_parameter_types(), *time_parameter_types())}
+_ALIASES = {alias: key for key, declared in _DECLARED.items() for alias in declared.aliases}
+_CLOCKS = {each.in_block: name for name, each in components(TreePrior).items() if each.in_block}
 _OTHER_CLOCKS = {
     "fossilization": "the fossilized birth-death process",
     "speciestree": "the species-tree model",
@@ -42,16 +38,18 @@ _OTHER_BRANCHES = ("twoexp", "invgamdir")
 def prset(draft: Draft, command: Command) -> list[str]:
     """Returns the keywords that cannot change the posterior."""
     idle = []
-    for key, setting, subsets in applied_settings(draft, command, (*_READERS, *_SPECIAL, *_IDLE), _ALIASES):
-        name = key.removesuffix("pr")
-        if key in _IDLE:
-            idle.append(key)
-        elif key in _SPECIAL:
+    keys = dict.fromkeys((*_READERS, *_SPECIAL, *_LACKING, *_IDLE))
+    for key, setting, subsets in applied_settings(draft, command, keys, _ALIASES):
+        if key in _SPECIAL:
             _SPECIAL[key](setting, subsets)
-        else:
+        elif key in _READERS:
             choice = _READERS[key](setting)
             for subset in subsets:
-                subset.priors[name] = choice
+                subset.priors[key.removesuffix("pr")] = choice
+        elif key in _LACKING:
+            _LACKING[key](setting, subsets)
+        else:
+            idle.append(key)
     return idle
 
 
@@ -149,11 +147,10 @@ def _branches(setting: Setting, subsets: list[Subset]) -> None:
     rest = setting._replace(words=setting.words[1:])
     choice, lack, fix = None, "", "Use unconstrained: with gammadir, exp or uniform."
     if kind == "clock":
-        process = (rest if rest.words else rest._replace(words=("uniform",))).choice(
-            (*_CLOCKS, *_OTHER_CLOCKS)
-        )
+        process = (rest if rest.words else rest._replace(words=("uniform",))).choice(_OTHER_CLOCKS | _CLOCKS)
         choice = StatedPrior("clock", names=(_CLOCKS.get(process, "uniform"),), setting=setting)
-        lack, fix = _OTHER_CLOCKS.get(process, ""), "Use clock: with uniform, birthdeath or coalescence."
+        lack = "" if process in _CLOCKS else _OTHER_CLOCKS[process]
+        fix = f"Use clock: with one of {', '.join(_CLOCKS)}."
     elif kind != "unconstrained":
         lack = _OTHER_CLOCKS.get(kind, "a relaxed clock")
     elif (
@@ -198,20 +195,19 @@ def _growth(setting: Setting, subsets: list[Subset]) -> None:
         set_lack(subset, "growth", "population growth" * (not constant), "Use growthpr=fixed(0).", setting)
 
 
+_BY_SUPPORT: dict[Support, Callable[[Setting], StatedPrior]] = {
+    Support.POSITIVE: scalar,
+    Support.RATIO: lambda setting: scalar(setting, ("beta", *POSITIVE)),
+    Support.PROPORTION: _proportion,
+    Support.REAL: distributions.signed,
+    Support.SIMPLEX: vector,
+    Support.TIED_SIMPLEX: _symmetric,
+}
 _READERS: dict[str, Callable[[Setting], StatedPrior]] = {
-    "tratiopr": lambda setting: scalar(setting, ("beta", *POSITIVE)),
-    "revmatpr": vector,
-    "revratepr": _symmetric,
+    **{key: _BY_SUPPORT[each.support] for key, each in _DECLARED.items() if each.support in _BY_SUPPORT},
     "aamodelpr": _protein_model,
-    "aarevmatpr": vector,
-    "shapepr": scalar,
-    "pinvarpr": _proportion,
     "treeagepr": distributions.mrbayes_age,
-    "speciationpr": scalar,
-    "extinctionpr": _proportion,
     "sampleprob": _sampling_fraction,
-    "popsizepr": scalar,
-    "clockratepr": scalar,
     "nodeagepr": _node_ages,
 }
 _SPECIAL: dict[str, Callable[[Setting, list[Subset]], None]] = {
@@ -221,6 +217,9 @@ _SPECIAL: dict[str, Callable[[Setting, list[Subset]], None]] = {
     "brlenspr": _branches,
     "clockvarpr": _clock_variation,
     "samplestrat": _sampling_strategy,
+}
+# Priors that ask for a model which no component provides.
+_LACKING: dict[str, Callable[[Setting, list[Subset]], None]] = {
     "symdirihyperpr": _asymmetry,
     "growthpr": _growth,
 }

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from mcmcphy.jit.arrays import Floats
-from mcmcphy.model.columns import SUBMODEL_NAMES
+from mcmcphy.model.substitution.submodels import SUBMODEL_NAMES
 from mcmcphy.setup.block_files import SumCommand
 from mcmcphy.summaries.kept import Kept
 from mcmcphy.summaries.mrbayes.statistics import across_runs, ess, log_mean_exp, moments, psrf

@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
-from mcmcphy.model.columns import partitions_using
-from mcmcphy.model.spec import Analysis, Clock, Prior
+from mcmcphy.model.components import Citation, SiteRates, SubstitutionModel, TreePrior
+from mcmcphy.model.parameter_types import Support
+from mcmcphy.model.registry import components, type_of
+from mcmcphy.model.spec import Analysis, Clock, Parameter, Prior
 from mcmcphy.summaries.diagnosis import Findings
 from mcmcphy.summaries.plain import number
 
@@ -20,21 +22,13 @@ _PAPERS = {
     "Zhang et al. 2020": "Using parsimony-guided tree proposals to accelerate convergence in Bayesian "
     "phylogenetic inference. Systematic Biology 69:1016-1032.",
 }
-_KINDS = {
-    "kappa": "the transition/transversion ratio",
-    "exchangeabilities": "the exchangeabilities",
-    "mixed_exchangeabilities": "the exchangeabilities (averaged over all submodels of GTR)",
-    "frequencies": "the state frequencies",
-    "shape": "the gamma shape",
-    "pinvar": "the proportion of invariable sites",
-    "protein_matrix": "the amino-acid matrix",
-    "partition_rates": "the partition rates",
-}
 _FAMILIES = {
     "exponential": "Exponential(rate {})",
     "gamma": "Gamma(shape {}, rate {})",
     "lognormal": "log-normal (mean {} and standard deviation {} of the logarithm)",
     "normal": "truncated normal (mean {}, standard deviation {})",
+    "laplace": "Laplace(centre {}, scale {})",
+    "cauchy": "Cauchy(centre {}, scale {})",
     "gammadir": "gamma-Dirichlet (tree length shape {}, rate {}; concentration {}; inner-to-tip ratio {})",
 }
 _DATA = {"dna": "nucleotide", "protein": "amino-acid", "standard": "discrete", "restriction": "binary"}
@@ -54,8 +48,18 @@ def methods_paragraph(found: Findings) -> str:
 
 
 def references(found: Findings) -> list[str]:
-    paragraph = methods_paragraph(found)
-    return [f"{short}. {rest}" for short, rest in _PAPERS.items() if short in paragraph]
+    paragraph, analysis = methods_paragraph(found), found.kept.posterior.analysis
+    papers = _PAPERS | dict(_citations(analysis) if analysis else ())
+    return [f"{short}. {rest}" for short, rest in sorted(papers.items()) if short in paragraph]
+
+
+def _citations(analysis: Analysis) -> list[Citation]:
+    used = [
+        *(components(SubstitutionModel)[each.substitution] for each in analysis.partitions),
+        *(components(SiteRates)[each.site_rates] for each in analysis.partitions),
+        *([components(TreePrior)[analysis.clock.tree_prior]] if analysis.clock else []),
+    ]
+    return list(dict.fromkeys(component.citation for component in used if component.citation))
 
 
 def _opening(found: Findings) -> str:
@@ -78,6 +82,8 @@ def _model(analysis: Analysis) -> list[str]:
     sentences = [f"The model was {'; '.join(parts)}."]
     if analysis.clock:
         sentences.append(_clock(analysis.clock))
+    if cited := _citations(analysis):
+        sentences.append(f"These models are described by {'; '.join(each.short for each in cited)}.")
     if analysis.fixed_topology:
         return [*sentences, "The topology was fixed."]
     if analysis.constraints:
@@ -88,8 +94,8 @@ def _model(analysis: Analysis) -> list[str]:
 
 
 def _clock(clock: Clock) -> str:
-    name = "Yule" if clock.tree_prior == "yule" else clock.tree_prior
-    text = f"The clock was strict, with a {name} tree prior"
+    name = components(TreePrior)[clock.tree_prior].phrase
+    text = f"The clock was {clock.model}, with {'an' if name[0] in 'aeio' else 'a'} {name} tree prior"
     if clock.sampling_fraction != 1:
         text += f" and a sampling fraction of {clock.sampling_fraction:g}"
     return text + (", and the tips were dated." if clock.tip_ages else ".")
@@ -101,20 +107,28 @@ def _priors(analysis: Analysis) -> str:
         parts.append(f"{_prior(analysis.clock.root_age)} for the root's age")
     grouped: dict[str, list[str]] = {}
     for index, parameter in enumerate(analysis.parameters):
-        name = _KINDS.get(parameter.kind, f"the {parameter.kind.replace('_', ' ')}")
-        if parameter.kind == "protein_matrix" and parameter.prior.family == "fixed":
+        declared = type_of(parameter)
+        if declared.choices and parameter.prior.family == "fixed":
             continue  # the model's name says which
-        text = f"{_prior(parameter.prior, parameter.value)} for {name}"
-        users = partitions_using(analysis, index) if len(analysis.partitions) > 1 else []
+        text = f"{_prior(parameter.prior, parameter.value, declared.support)} for {_quantity(parameter)}"
+        users = analysis.users[index] if len(analysis.partitions) > 1 else ()
         grouped.setdefault(text, []).extend(["+".join(str(user + 1) for user in users)] if users else [])
     parts += [f"{text} (partitions {', '.join(users)})" if users else text for text, users in grouped.items()]
     return f"The {'priors were' if len(parts) > 1 else 'prior was'} {'; '.join(parts)}."
 
 
-def _prior(prior: Prior, value: tuple[float, ...] = ()) -> str:
+def _quantity(parameter: Parameter) -> str:
+    declared = type_of(parameter)
+    if declared.support is Support.RATIO and parameter.prior.family == "beta":
+        return f"x / (1 + x), where x is {declared.phrase}"
+    return declared.phrase + " (with time in substitutions per site)" * parameter.per_substitution
+
+
+def _prior(prior: Prior, value: tuple[float, ...] = (), support: Support = Support.POSITIVE) -> str:
     numbers = [f"{each:.6g}" for each in (prior.arguments or value)]
     if prior.family in _FAMILIES:
-        return _FAMILIES[prior.family].format(*numbers)
+        text = _FAMILIES[prior.family].format(*numbers)
+        return text.removeprefix("truncated ") if support is Support.REAL else text
     if len(numbers) > _MOST_VALUES and len(set(numbers)) == 1:
         numbers = [numbers[0], "...", numbers[0]]
     return f"{'fixed' if prior.family == 'fixed' else prior.family.capitalize()}({', '.join(numbers)})"

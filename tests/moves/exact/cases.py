@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 from scipy import stats
 
-from mcmcphy.model.proteins import protein_tables
+from mcmcphy.model.substitution.proteins import protein_tables
 from tests.moves.exact import trees
 from tests.moves.exact.comparison import Case, names
 from tests.moves.exact.likelihood import Sites, constant_columns, uninformative_columns

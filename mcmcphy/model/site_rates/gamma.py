@@ -4,8 +4,29 @@ from __future__ import annotations
 
 import math
 
+import numpy as np
+
 from mcmcphy.jit.arrays import Floats
 from mcmcphy.jit.compile import compiled
+from mcmcphy.model.components import Citation, SiteRates
+from mcmcphy.model.parameter_types import ParameterType, Section, Support
+from mcmcphy.model.site_rates.categories import Categories
+from mcmcphy.model.spec import Prior
+
+SHAPE = ParameterType(
+    "shape",
+    Support.POSITIVE,
+    phrase="the gamma shape",
+    column="alpha",
+    section=Section.SITE_RATES,
+    keyword="shape",
+    default=Prior("exponential", (1.0,)),
+    link="shape",
+    aliases=("alpha",),
+    plausible=(0.3, 2.0),
+    safe=(1e-6, 1e4),
+    fitted_within=(0.02, 100.0),
+)
 
 
 @compiled
@@ -55,3 +76,32 @@ def gamma_rates(shape: float, categories: int, rates: Floats) -> None:
         mass = _mass_below(shape, log_factorial, category / categories) if category < categories else 1.0
         rates[category - 1] = (mass - below) * categories
         below = mass
+
+
+@compiled(by_address=True)
+def _update(categories: Categories) -> None:
+    gamma_rates(categories.values[0], categories.count, categories.rates)
+
+
+def _twin(count: int, shape: float) -> Floats:
+    from scipy.special import gammainc, gammaincinv
+
+    return np.diff(gammainc(shape + 1, gammaincinv(shape, np.linspace(0, 1, count + 1)))) * count
+
+
+COMPONENTS = (
+    SiteRates(
+        name="gamma",
+        parameters=(SHAPE,),
+        update=_update,
+        twin=_twin,
+        term="G",
+        aliases={"GAMMA": "G"},
+        in_block="gamma",
+        citation=Citation(
+            "Yang 1994",
+            "Maximum likelihood phylogenetic estimation from DNA sequences with variable rates over sites: "
+            "approximate methods. Journal of Molecular Evolution 39:306-314.",
+        ),
+    ),
+)

@@ -2,14 +2,36 @@
 
 from __future__ import annotations
 
+import itertools
 import math
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
 from mcmcphy.jit.arrays import Floats, Floats2, Ints
 from mcmcphy.jit.compile import compiled
 from mcmcphy.jit.struct import Struct
-from mcmcphy.tree.arcs import Tree
+from mcmcphy.model.components import Citation, TreePrior
+from mcmcphy.model.parameter_types import ParameterType, Section, Support
+from mcmcphy.model.spec import Clock, Prior
+from mcmcphy.model.tree_priors.process import ANY_SCALE, Process
+
+POPULATION_SIZE = ParameterType(
+    "population_size",  # two lineages coalesce at the rate 1 / population_size
+    Support.POSITIVE,
+    phrase="the population size",
+    column="popsize",
+    section=Section.TREE_PRIOR,
+    keyword="popsize",
+    default=Prior("gamma", (1.0, 10.0)),
+    aliases=("population_size", "population-size"),
+    start=0.5,
+    prior_in_checks=Prior("lognormal", (-1.5, 0.5)),
+    time_power=1,
+    suits=lambda tree: tree.length / (2 * math.log(tree.taxa + 1)),
+    vague=ANY_SCALE,
+    individuals_in_block=True,
+)
 
 _NEGLIGIBLE = 1e-17
 _UNDERFLOW = 1e-280
@@ -25,13 +47,14 @@ class Coalescent(Struct):
     term: Floats
 
 
-def new_coalescent(tree: Tree, tip_ages: Floats) -> Coalescent:
+def new_coalescent(tip_ages: Floats) -> Coalescent:
+    taxa = len(tip_ages)
     return Coalescent(
         tip_ages=np.sort(tip_ages),
-        order=np.arange(tree.anchor, tree.edges),
+        order=np.arange(taxa, 2 * taxa - 1),
         known=np.zeros((2, 3)),
-        chance=np.zeros(tree.tips + 1),
-        term=np.zeros(tree.tips + 1),
+        chance=np.zeros(taxa + 2),
+        term=np.zeros(taxa + 2),
     )
 
 
@@ -47,19 +70,19 @@ def _sort_by_age(order: Ints, age: Floats) -> None:
 
 
 @compiled
-def log_coalescent(coalescent: Coalescent, tree: Tree, size: float) -> float:
-    """The log density of the tree."""
+def log_coalescent(coalescent: Coalescent, age: Floats, size: float) -> float:
+    """The log density of a tree whose nodes have these ages."""
     tip_ages = coalescent.tip_ages
-    _sort_by_age(coalescent.order, tree.age)
+    _sort_by_age(coalescent.order, age)
     # A lineage that joins k others adds k pairs from then on; a coalescence that leaves k takes k away.
     pair_time, lineages, tip = 0.0, 0, 0
     for node in coalescent.order:
-        while tip < len(tip_ages) and tip_ages[tip] < tree.age[node]:
+        while tip < len(tip_ages) and tip_ages[tip] < age[node]:
             pair_time -= lineages * tip_ages[tip]
             lineages += 1
             tip += 1
         lineages -= 1
-        pair_time += lineages * tree.age[node]
+        pair_time += lineages * age[node]
     return -len(coalescent.order) * math.log(size) - pair_time / size
 
 
@@ -125,3 +148,75 @@ def log_root_density(coalescent: Coalescent, root_age: float, size: float) -> fl
         for column in range(3):
             known[0, column], known[1, column] = known[1, column], known[0, column]
     return known[0, 2]
+
+
+@compiled
+def given_root(coalescent: Coalescent, log_density: float, root_age: float, size: float) -> float:
+    """Condition a tree's log density on the age of its root."""
+    log_root = log_root_density(coalescent, root_age, size)
+    return log_density - log_root if log_root > -math.inf else -math.inf
+
+
+@compiled(by_address=True)
+def _log_density(process: Process, coalescent: Coalescent) -> float:
+    tree, size = process.tree, process.values[0]
+    total = log_coalescent(coalescent, tree.age, size)
+    return given_root(coalescent, total, tree.age[tree.anchor], size) if process.conditioned else total
+
+
+def intervals(tips: Floats, inner: Floats) -> Iterator[tuple[float, float, int]]:
+    """For twins: each stretch between two events, and the pairs of lineages in it."""
+    for start, end in itertools.pairwise(np.unique(np.concatenate([tips, inner]))):
+        yield start, end, math.comb(int((tips <= start).sum() - (inner <= start).sum()), 2)
+
+
+def _twin(tips: Floats, inner: Floats, size: float) -> float:
+    waiting = sum(pairs * (end - start) / size for start, end, pairs in intervals(tips, inner))
+    return -waiting - len(inner) * math.log(size)
+
+
+def draw_coalescences(
+    generator: np.random.Generator, tips: Floats, next_event: Callable[[float, float], float]
+) -> Floats:
+    """For simulators. `next_event(age, x)` is the age by which a pair has had x more coalescences, on average."""
+    inner: list[float] = []
+    for sampled, (age, next_tip) in enumerate(itertools.pairwise([*np.sort(tips), math.inf]), 1):
+        while (pairs := math.comb(sampled - len(inner), 2)) > 0:
+            if (age := next_event(age, generator.exponential(1 / pairs))) >= next_tip:
+                break
+            inner.append(age)
+    return np.array(inner)
+
+
+def unlike_mrbayes(clock: Clock, rate_is_sampled: bool) -> list[str]:
+    faults = [
+        *["counts every lineage from the present, whatever its tip's age"] * bool(clock.tip_ages),
+        *["pulls a sampled clock rate down, for want of a Jacobian"] * rate_is_sampled,
+    ]
+    return [
+        f"MrBayes 3.2.7a's coalescent {fault}. mcmcphy's does not, so results will differ."
+        for fault in faults
+    ]
+
+
+COMPONENTS = (
+    TreePrior(
+        name="coalescent",
+        phrase="coalescent",
+        parameters=(POPULATION_SIZE,),
+        log_density=_log_density,
+        workspace=new_coalescent,
+        twin=_twin,
+        simulate=lambda generator, tips, size: draw_coalescences(
+            generator, tips, lambda age, x: age + x * size
+        ),
+        dated_tips=True,
+        aliases={"coalescence": "coalescent"},
+        in_block="coalescence",
+        heeds_treeagepr=False,
+        unlike_mrbayes=unlike_mrbayes,
+        citation=Citation(
+            "Kingman 1982", "The coalescent. Stochastic Processes and their Applications 13:235-248."
+        ),
+    ),
+)

@@ -1,28 +1,17 @@
-"""The prior on a tree's topology and branches, as the sampler calls it."""
+"""The prior term of a tree with no clock: all topologies are equally likely, and the branch lengths have a prior."""
 
 from __future__ import annotations
 
 import math
 
-from mcmcphy.jit.compile import address_of, compiled
+from mcmcphy.jit.compile import compiled
 from mcmcphy.jit.struct import Struct
-from mcmcphy.model.clock_prior import log_clock_prior, new_clock_prior
-from mcmcphy.model.spec import Analysis, Prior
-from mcmcphy.model.state import Model
+from mcmcphy.model.prior_terms import PriorTerm
+from mcmcphy.model.spec import Prior
 from mcmcphy.tree.arcs import Tree
 
 # Every prior is cut off here, where transition probabilities still have full accuracy.
 SHORTEST, LONGEST = 1e-15, 1e6
-
-
-class TreePrior:
-    """`function` is the address of `double f(argument)`: the normalised log density of the settled tree.
-
-    The committed tree is within the support, so only the journal's edges need to be tested against it.
-    """
-
-    def __init__(self, function: int, argument: Struct) -> None:
-        self.function, self.argument = function, argument
 
 
 class BranchPrior(Struct):
@@ -50,7 +39,7 @@ def _log_product(tree: Tree, start: int, end: int) -> float:
 
 
 @compiled(by_address=True)
-def log_branch_prior(prior: BranchPrior) -> float:
+def _log_branch_prior(prior: BranchPrior) -> float:
     tree = prior.tree
     for index in range(tree.journal.count):
         if not prior.lower <= tree.length[tree.journal.edges[index]] <= prior.upper:
@@ -71,7 +60,7 @@ def length_range(prior: Prior) -> tuple[float, float]:
     return SHORTEST, LONGEST
 
 
-def new_branch_prior(prior: Prior, tree: Tree) -> BranchPrior:
+def unrooted_tree_term(prior: Prior, tree: Tree) -> PriorTerm:
     tips, inner = tree.tips, tree.edges - tree.tips
     lower, upper = length_range(prior)
     log_topologies = sum(math.log(odd) for odd in range(3, 2 * tips - 4, 2))
@@ -90,11 +79,4 @@ def new_branch_prior(prior: Prior, tree: Tree) -> BranchPrior:
         result.tip_power, result.inner_power = on_tip - 1.0, on_inner - 1.0
         result.constant += shape * math.log(result.rate) - math.lgamma(shape) + math.lgamma(concentration)
         result.constant -= tips * math.lgamma(on_tip) + inner * math.lgamma(on_inner)
-    return result
-
-
-def new_tree_prior(analysis: Analysis, tree: Tree, model: Model) -> TreePrior:
-    if analysis.clock:
-        return TreePrior(address_of(log_clock_prior), new_clock_prior(analysis.clock, tree, model))
-    assert analysis.branch_prior
-    return TreePrior(address_of(log_branch_prior), new_branch_prior(analysis.branch_prior, tree))
+    return PriorTerm(_log_branch_prior, result)
