@@ -102,7 +102,7 @@ def test_parameters_root_and_ages_follow_their_priors(model):
 
 
 def root_density(tip_ages, root_age, size):
-    return log_root_density(new_coalescent(True), np.array(tip_ages)), root_age, size)
+    return log_root_density(new_coalescent(np.array(tip_ages)), root_age, size)
 
 
 @pytest.mark.parametrize("size", [0.02, 0.3, 2.0])

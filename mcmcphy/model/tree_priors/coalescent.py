@@ -59,7 +59,7 @@ def new_coalescent(tip_ages: Floats) -> Coalescent:
 
 
 @compiled
-def _sort_by_age(order: Ints, age: Floats) -> None:
+def sort_by_age(order: Ints, age: Floats) -> None:
     """Insertion sort, as a proposal leaves nearly all in order."""
     for index in range(1, len(order)):
         node, place = order[index], index
@@ -73,7 +73,7 @@ def _sort_by_age(order: Ints, age: Floats) -> None:
 def log_coalescent(coalescent: Coalescent, age: Floats, size: float) -> float:
     """The log density of a tree whose nodes have these ages."""
     tip_ages = coalescent.tip_ages
-    _sort_by_age(coalescent.order, age)
+    sort_by_age(coalescent.order, age)
     # A lineage that joins k others adds k pairs from then on; a coalescence that leaves k takes k away.
     pair_time, lineages, tip = 0.0, 0, 0
     for node in coalescent.order:
