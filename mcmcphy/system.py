@@ -54,6 +54,18 @@ def process_id_space() -> str:
         return socket.gethostname()
 
 
+def has_terminal(pid: int) -> bool:
+    """Whether a process has a controlling terminal."""
+    import psutil
+
+    return hasattr(psutil.Process, "terminal") and psutil.Process(pid).terminal() is not None
+
+
+def shares_process_group(pid: int) -> bool:
+    """Whether a process is in the same group as this one."""
+    return os.getpgid(pid) == os.getpgid(0) if hasattr(os, "getpgid") else pid == os.getpid()
+
+
 def stop_signals() -> list[signal.Signals]:
     """Those that ask a job to save and end. A hang-up is one, except under `nohup`. SIGBREAK is Ctrl-Break."""
     names = ["SIGTERM", "SIGINT", "SIGUSR1", "SIGBREAK"]

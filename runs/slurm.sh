@@ -30,7 +30,20 @@ fi
 slot_is_ending=false
 trap 'slot_is_ending=true; scancel --signal=USR1 "$SLURM_JOB_ID"' USR1
 
-# In the background, or the trap would wait for it. Some sites need --mpi=pmix or --mpi=pmi2 here.
+# A job that was submitted from inside another's step inherits that step's cores and MPI contacts.
+unset "${!SLURM_CPU_BIND@}" PMI_{FD,JOBID,RANK,SIZE} PMIX_{NAMESPACE,RANK} "${!PMIX_SERVER_URI@}"
+
+# srun must offer what the MPI library needs. Where neither you nor the site has chosen, go by the library's mpirun.
+if [[ -z ${SLURM_MPI_TYPE:-} ]] && scontrol show config | grep -Eq '^MpiDefault *= *(none|\(null\))'; then
+    case $(mpirun --version 2>/dev/null) in
+        *"Open MPI"* | *OpenRTE*) wanted=pmix ;;
+        *HYDRA*) wanted=pmi2 ;;
+        *) wanted=none ;;
+    esac
+    srun --mpi=list 2>&1 | grep -qw $wanted && export SLURM_MPI_TYPE=$wanted
+fi
+
+# In the background, or the trap would wait for it.
 srun --kill-on-bad-exit --cpus-per-task="${SLURM_CPUS_PER_TASK:-1}" mcmcphy "${task[@]}" &
 step=$!
 wait $step

@@ -5,13 +5,26 @@ from __future__ import annotations
 import os
 from typing import NamedTuple
 
-# The variables with the number of copies, and with this one's number on its node. A SLURM batch script has no
-# step, and `mpirun` inside an allocation inherits the step of its daemons, so SLURM comes last.
+from mcmcphy.parallel import slurm
+
+
+class _Launcher(NamedTuple):
+    copies: str  # the variable with their number
+    place: str  # the variable with this one's number on its node
+    unbinding: str  # how to give each copy more cores
+
+
+# `mpirun` inside an allocation inherits the step of its daemons, so SLURM comes after it.
 _LAUNCHERS = {
-    "Open MPI": ("OMPI_COMM_WORLD_SIZE", "OMPI_COMM_WORLD_LOCAL_RANK"),
-    "MVAPICH": ("MV2_COMM_WORLD_SIZE", "MV2_COMM_WORLD_LOCAL_RANK"),
-    "Hydra": ("PMI_SIZE", "MPI_LOCALRANKID"),
-    "SLURM": ("SLURM_STEP_NUM_TASKS", "SLURM_LOCALID"),
+    "Open MPI": _Launcher(
+        "OMPI_COMM_WORLD_SIZE",
+        "OMPI_COMM_WORLD_LOCAL_RANK",
+        "Give mpirun `--bind-to none`, or `--map-by slot:PE={cores}`.",
+    ),
+    "MVAPICH": _Launcher("MV2_COMM_WORLD_SIZE", "MV2_COMM_WORLD_LOCAL_RANK", "Set MV2_ENABLE_AFFINITY=0."),
+    "Hydra": _Launcher("PMI_SIZE", "MPI_LOCALRANKID", "Give mpirun `-bind-to none`."),
+    "SLURM": _Launcher("SLURM_STEP_NUM_TASKS", "SLURM_LOCALID", "Ask SLURM for `--cpus-per-task={cores}`."),
+    "PMI": _Launcher("PMI_SIZE", "PMI_RANK", "Ask the launcher for {cores} cores for each."),
 }
 
 
@@ -20,14 +33,28 @@ class Launch(NamedTuple):
     copies: int
     first_on_node: bool
 
+    def how_to_get(self, cores: int) -> str:
+        """A sentence that names the launcher's option."""
+        return _LAUNCHERS[self.launcher].unbinding.format(cores=cores)
+
+
+def mpi_is_demanded() -> bool:
+    """`MCMCPHY_MPI=1` says that the launcher's variables are to be believed, and that MPI will work."""
+    return os.environ.get("MCMCPHY_MPI") == "1"
+
 
 def detect_launch() -> Launch | None:
     """`MCMCPHY_MPI=0` hides the launcher, for copies that are meant to be separate jobs."""
     if os.environ.get("MCMCPHY_MPI") == "0":
         return None
-    for launcher, (size, place) in _LAUNCHERS.items():
-        if os.environ.get(size, "").isdecimal() and place in os.environ:
-            return Launch(launcher, int(os.environ[size]), os.environ[place] == "0")
-    if os.environ.get("PMI_SIZE", "").isdecimal():
-        return Launch("PMI", int(os.environ["PMI_SIZE"]), os.environ.get("PMI_RANK", "0") == "0")
+    task = slurm.find_task()
+    for name, launcher in _LAUNCHERS.items():
+        if not os.environ.get(launcher.copies, "").isdecimal() or launcher.place not in os.environ:
+            continue
+        if not mpi_is_demanded():
+            if name == "SLURM" and not slurm.runs_in_every_task(task):
+                return None  # any PMI variables are that step's too
+            if slurm.came_with_the_job(launcher.copies, task):
+                continue
+        return Launch(name, int(os.environ[launcher.copies]), os.environ[launcher.place] == "0")
     return None

@@ -105,7 +105,10 @@ class _Worker(_Connected):
         for link in _links(groups):
             if self.rank in link:
                 other = sum(link) - self.rank
-                self._connections[other] = Connection(reduction.recv_handle(self._connections[0]))
+                parent = self._connections[0]
+                self._connections[other] = type(parent)(
+                    reduction.recv_handle(parent)
+                )  # Windows has its own type
 
     def abort(self) -> None:
         for connection in self._connections.values():

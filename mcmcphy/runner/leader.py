@@ -9,9 +9,11 @@ from collections.abc import Sequence
 
 from mcmcphy.errors import McmcphyError
 from mcmcphy.mcmc.settings import Hardware
+from mcmcphy.parallel.launcher import detect_launch
 from mcmcphy.parallel.local import LocalWorld
 from mcmcphy.parallel.pool import WorkerPool
 from mcmcphy.parallel.world import Lost, World
+from mcmcphy.runner.binding import binding_warning
 from mcmcphy.runner.block_length import went_past
 from mcmcphy.runner.display import Display, clock, counted
 from mcmcphy.runner.loop import Loop
@@ -42,6 +44,7 @@ class Leader:
 
     def lead(self) -> Posterior:
         plan, shares = self._plan, self._place()
+        self._check_binding()
         hardware = Allocator(self._pool, plan, shares, self._display).allocate()
         loop = Loop(plan, self._pool, Recording(plan, hardware), self._signals, self._display, self._started)
         checkpoints = map(self._checkpoints_for, shares)
@@ -73,6 +76,13 @@ class Leader:
         if world.size > runs * chains and not plan.sizes_chosen:
             self._display.warn(advice_on_spare_ranks(runs, chains, world.size))
         return place(runs, chains, world.size)
+
+    def _check_binding(self) -> None:
+        if launch := detect_launch():
+            workers = self._world.size if isinstance(self._world, LocalWorld) else 1
+            bindings, threads = self._pool.ask(Worker.binding), self._plan.options.threads or 1
+            if warning := binding_warning(launch, bindings, workers, threads):
+                self._display.warn(warning)
 
     def _checkpoints_for(self, share: Share) -> dict[int, Arrays]:
         saved = self._plan.saved.checkpoints if self._plan.saved else ()

@@ -42,7 +42,7 @@ def carry_out(
 ) -> tuple[Path, Posterior] | None:
     """Rank 0 plans and leads the job, and gets its file and samples. Other MPI ranks serve, and get None."""
     signals = Signals()
-    with _fewer_collections(), signals.noted(), _world(launching, display) as (world, cores):
+    with _fewer_collections(), signals.noted(), _world(launching, display, signals) as (world, cores):
         if world.rank:
             _serve(world, signals, None if launching.backend == "auto" else launching.backend)
             return None
@@ -83,11 +83,11 @@ def _fewer_collections() -> Iterator[None]:
 
 
 @contextlib.contextmanager
-def _world(launching: Launching, display: Display) -> Iterator[tuple[World, int]]:
+def _world(launching: Launching, display: Display, signals: Signals) -> Iterator[tuple[World, int]]:
     """With the number of cores that local workers may fill."""
     launch = detect_launch()
     if launch and launch.copies > 1:
-        with _mpi_world(launch) as world:
+        with _mpi_world(launch, signals) as world:
             yield world, 1
         return
     # `mpirun -n 1` asks for one process; `srun -n 1 -c 8` asks for eight cores.
@@ -106,11 +106,12 @@ def _world(launching: Launching, display: Display) -> Iterator[tuple[World, int]
 
 
 @contextlib.contextmanager
-def _mpi_world(launch: Launch) -> Iterator[World]:
+def _mpi_world(launch: Launch, signals: Signals) -> Iterator[World]:
     from mcmcphy.parallel.mpi import MpiWorld
     from mcmcphy.parallel.pool import dismiss
 
-    world = MpiWorld(launch)
+    with signals.fatal():  # MPI waits for ever for a copy that does not come
+        world = MpiWorld(launch)
     try:
         yield world
     finally:

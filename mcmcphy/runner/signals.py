@@ -5,7 +5,7 @@ from __future__ import annotations
 import contextlib
 import signal
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 from mcmcphy.system import stop_signals
 
@@ -16,21 +16,29 @@ class Interrupted(BaseException):
         self.number = number
 
 
+@contextlib.contextmanager
+def _handled_by(handler: Callable[[int, object], None] | signal.Handlers) -> Iterator[None]:
+    """Only the main thread can have handlers."""
+    main = threading.current_thread() is threading.main_thread()
+    before = {number: signal.signal(number, handler) for number in stop_signals() if main}
+    try:
+        yield
+    finally:
+        for number, earlier in before.items():
+            signal.signal(number, signal.SIG_DFL if earlier is None else earlier)
+
+
 class Signals:
     def __init__(self) -> None:
         self.received = 0
         self._at_once = False
 
-    @contextlib.contextmanager
-    def noted(self) -> Iterator[None]:
-        """Only the main thread can have handlers."""
-        main = threading.current_thread() is threading.main_thread()
-        before = {number: signal.signal(number, self._note) for number in stop_signals() if main}
-        try:
-            yield
-        finally:
-            for number, handler in before.items():
-                signal.signal(number, signal.SIG_DFL if handler is None else handler)
+    def noted(self) -> contextlib.AbstractContextManager[None]:
+        return _handled_by(self._note)
+
+    def fatal(self) -> contextlib.AbstractContextManager[None]:
+        """For a wait inside a library, where no handler of Python's can run, while there is nothing to save."""
+        return _handled_by(signal.SIG_DFL)
 
     @contextlib.contextmanager
     def interrupting(self) -> Iterator[None]:

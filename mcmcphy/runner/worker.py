@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 import time
 import warnings
 from collections.abc import Mapping, Sequence
@@ -19,11 +20,13 @@ from mcmcphy.mcmc.settings import Hardware
 from mcmcphy.parallel.communicator import SerialCommunicator
 from mcmcphy.parallel.hub import HubCommunicator
 from mcmcphy.parallel.world import World
+from mcmcphy.runner.binding import Binding
 from mcmcphy.runner.machine import Resources, find_resources
 from mcmcphy.runner.placement import Share
 from mcmcphy.runner.signals import Signals
 from mcmcphy.store.records import Output, Statistics
 from mcmcphy.store.schema import Arrays
+from mcmcphy.system import usable_cpus
 
 _SLICE_SECONDS = 0.1  # between looks at the clock and for signals
 _FIRST_SPEED = 40.0  # generations a second, until measured
@@ -62,6 +65,9 @@ class Worker:
         self._runs: dict[int, Run] = {}
         self._reported: list[int] = []
         self._recent_generations, self._recent_seconds = _FIRST_SPEED * _SLICE_SECONDS, _SLICE_SECONDS
+
+    def binding(self) -> Binding:
+        return Binding(len(usable_cpus()), os.cpu_count() or 1)
 
     def join(self, problem: Problem, shares: Sequence[Share]) -> Survey:
         self._problem, self._share = problem, shares[self._world.rank]
