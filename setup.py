@@ -8,6 +8,7 @@ from pathlib import Path
 from setuptools import Extension, find_packages, setup
 from setuptools.command.build_ext import build_ext
 
+sys.path.insert(0, str(Path(__file__).resolve().parent))  # for `mcmcphy.system`, which needs no dependency
 compiler = runpy.run_path("backends/native/compiler.py")
 cuda = runpy.run_path("backends/native/cuda/compiler.py")
 CPU, GPU = "cpu", "gpu"

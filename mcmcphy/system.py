@@ -10,10 +10,11 @@ import math
 import os
 import signal
 import socket
+import subprocess
 import time
 from collections.abc import Callable, Iterator
 from pathlib import Path
-from typing import IO
+from typing import IO, Any
 
 # On Windows, a file that any process has open can be neither replaced nor removed. Virus scanners open every new one.
 _REPLACES_OPEN_FILES = os.name != "nt"
@@ -64,6 +65,19 @@ def has_terminal(pid: int) -> bool:
 def shares_process_group(pid: int) -> bool:
     """Whether a process is in the same group as this one."""
     return os.getpgid(pid) == os.getpgid(0) if hasattr(os, "getpgid") else pid == os.getpid()
+
+
+def start_group(command: list[str], **options: Any) -> subprocess.Popen[Any]:
+    """Start a program so that `kill_group` can end it. The options are `Popen`'s."""
+    return subprocess.Popen(command, process_group=0 if hasattr(os, "killpg") else None, **options)
+
+
+def kill_group(process: subprocess.Popen[Any]) -> None:
+    """End a program, and where there are process groups, all that it has started."""
+    if hasattr(os, "killpg"):
+        os.killpg(process.pid, signal.SIGKILL)
+    else:
+        process.kill()
 
 
 def stop_signals() -> list[signal.Signals]:

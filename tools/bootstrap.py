@@ -7,6 +7,7 @@ python3 tools/bootstrap.py test [options of pytest]
 import hashlib
 import importlib.util
 import os
+import signal
 import subprocess
 import sys
 from pathlib import Path
@@ -18,6 +19,7 @@ TASKS = {
     "example": (".venv", ".", ["mcmcphy", "run", "runs/example.fasta", "-o", "runs/example", "--force"]),
     "test": (".venv-test", ".[test]", ["pytest", "-n", "auto", "--maxprocesses", "8", "--dist", "loadfile"]),
 }
+PROGRAMS = "Scripts" if os.name == "nt" else "bin"
 
 
 def fingerprint():
@@ -31,7 +33,7 @@ def fingerprint():
 
 def create(folder):
     """Make a virtual environment, and return the command of a pip that installs into it."""
-    python = str(folder / "bin" / "python")
+    python = str(folder / PROGRAMS / "python")
     venv = [sys.executable, "-m", "venv", str(folder)]
     if importlib.util.find_spec("ensurepip"):
         subprocess.run(venv, check=True)
@@ -65,12 +67,16 @@ def main(arguments):
     except subprocess.CalledProcessError:
         sys.exit("The install failed, for the reason above.")
     # Become the command, in an activated environment, so that Ctrl-C and the exit status are its own.
-    programs = ROOT / name / "bin"
+    programs = ROOT / name / PROGRAMS
     os.chdir(ROOT)
     os.environ.update(
         VIRTUAL_ENV=str(ROOT / name), PATH=os.pathsep.join([str(programs), *os.get_exec_path()])
     )
-    os.execv(programs / "python", [str(programs / "python"), "-m", *command, *arguments[1:]])
+    words = [str(programs / "python"), "-m", *command, *arguments[1:]]
+    if os.name == "nt":  # where `execv` returns to the prompt at once, and leaves the command running
+        signal.signal(signal.SIGINT, lambda number, frame: None)
+        sys.exit(subprocess.call(words))
+    os.execv(words[0], words)
 
 
 if __name__ == "__main__":

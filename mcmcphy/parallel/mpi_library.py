@@ -71,10 +71,13 @@ def _load(launch: Launch) -> Any:
 
 def _has_slurms_pmix(launch: Launch) -> bool:
     """The variables of an earlier job's step may still be there."""
-    step = f"{os.environ.get('SLURM_JOB_ID')}.{os.environ.get('SLURM_STEP_ID')}"
-    is_mixed = "SLURM_HET_SIZE" in os.environ  # its parts have job numbers of their own
     namespace = os.environ.get("PMIX_NAMESPACE", "")
-    return launch.launcher == "SLURM" and bool(namespace) and (is_mixed or namespace.endswith(f".{step}"))
+    if launch.launcher != "SLURM" or not namespace:
+        return False
+    step = re.fullmatch(r"slurm\.pmix\.(\d+)\.(\d+)", namespace)
+    if step is None or "SLURM_HET_SIZE" in os.environ:  # the parts of such a job have numbers of their own
+        return True
+    return step.groups() == (os.environ.get("SLURM_JOB_ID"), os.environ.get("SLURM_STEP_ID"))
 
 
 def _lacks_pmix(launch: Launch, mpi: Any) -> bool:

@@ -46,7 +46,7 @@ def find_resources() -> Resources:
 def _groups(controller: str) -> Iterator[Path]:
     """Its cgroups and all above them, since any may set the limit."""
     with contextlib.suppress(OSError, ValueError):
-        for line in _MEMBERSHIP.read_text().splitlines():
+        for line in _MEMBERSHIP.read_text("utf-8").splitlines():
             _, controllers, path = line.split(":", 2)
             if not controllers or controller in controllers.split(","):
                 group = Path(path.lstrip("/"))
@@ -57,7 +57,9 @@ def _cpu_quotas() -> Iterator[float]:
     for group in _groups("cpu"):
         for names in (["cpu.max"], ["cpu.cfs_quota_us", "cpu.cfs_period_us"]):
             with contextlib.suppress(OSError, ValueError):
-                quota, period = (int(word) for name in names for word in (group / name).read_text().split())
+                quota, period = (
+                    int(word) for name in names for word in (group / name).read_text("utf-8").split()
+                )
                 if quota > 0:
                     yield quota / period
 
@@ -66,6 +68,6 @@ def _memory_left() -> Iterator[int]:
     for group in _groups("memory"):
         for limit, used, caches in _MEMORY_FILES:
             with contextlib.suppress(OSError, ValueError):
-                left = int((group / limit).read_text()) - int((group / used).read_text())
-                parts = dict(line.split() for line in (group / "memory.stat").read_text().splitlines())
+                left = int((group / limit).read_text("utf-8")) - int((group / used).read_text("utf-8"))
+                parts = dict(line.split() for line in (group / "memory.stat").read_text("utf-8").splitlines())
                 yield left + sum(int(parts.get(name, 0)) for name in caches)

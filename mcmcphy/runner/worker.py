@@ -132,15 +132,15 @@ class Worker:
 
     def advance(self, limit: int, seconds: float) -> Report:
         """Work until the time is up, a signal comes, or every run here has reached the generation `limit`."""
-        deadline = time.monotonic() + seconds
+        deadline = time.perf_counter() + seconds  # on Windows, `monotonic` may stand still for a whole slice
         while self._runs:
-            began = time.monotonic()
+            began = time.perf_counter()
             start, until = self._next_slice(limit, deadline - began)
             if until <= start:
                 break
             for run in self._runs.values():
                 run.advance(until)
-            self._time_slice(until - start, time.monotonic() - began)
+            self._time_slice(until - start, time.perf_counter() - began)
         return self._report()
 
     def checkpoint(self) -> dict[int, Arrays]:

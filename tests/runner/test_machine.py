@@ -2,7 +2,6 @@ import os
 
 import pytest
 
-from mcmcphy.parallel.launcher import detect_launch
 from mcmcphy.runner import machine
 
 VERSION_2 = {
@@ -37,23 +36,3 @@ def test_the_tightest_of_affinity_and_cgroups_holds(files, affinity, cores, tmp_
     monkeypatch.setattr(os, "sched_getaffinity", lambda pid: set(range(affinity)), raising=False)
     found = machine.find_resources()
     assert (found.cores, found.memory) == (cores, 2700)
-
-
-SRUN = {"SLURM_NTASKS": "8", "SLURM_STEP_NUM_TASKS": "2", "SLURM_LOCALID": "0"}
-
-
-@pytest.mark.parametrize(
-    ("variables", "expected"),
-    [
-        ({}, None),
-        ({"SLURM_NTASKS": "8", "SLURM_LOCALID": "0"}, None),
-        (SRUN, ("SLURM", 2, True)),
-        (SRUN | {"MCMCPHY_MPI": "0"}, None),
-        (SRUN | {"OMPI_COMM_WORLD_SIZE": "8", "OMPI_COMM_WORLD_LOCAL_RANK": "3"}, ("Open MPI", 8, False)),
-        (SRUN | {"PMI_SIZE": "8", "MPI_LOCALRANKID": "0"}, ("Hydra", 8, True)),
-        ({"PMI_SIZE": "4", "PMI_RANK": "1"}, ("PMI", 4, False)),
-    ],
-)
-def test_launchers_are_known_by_their_variables(variables, expected, monkeypatch):
-    monkeypatch.setattr(os, "environ", variables)
-    assert detect_launch() == expected

@@ -148,3 +148,11 @@ def test_the_slurm_script_requeues_itself_and_resumes(path, tmp_path, monkeypatc
             assert job.process.wait(PATIENCE) == 0
         assert job.log.read_text().endswith("scontrol requeue 42\n")
         reached = min(read_saved(path).generations)
+
+
+def test_ranks_that_are_bound_to_one_core_say_how_to_free_their_threads(path):
+    require(os.cpu_count() > 1, "needs two cores")
+    words = words_for("openmpi", 1, *run_words(path, 100), "--threads", 3)
+    done = finished([words[0], "--bind-to", "hwthread", *words[1:]])
+    assert done.returncode == 0, done.stderr
+    assert done.stderr.count("Each rank is bound to one core") == done.stderr.count("`--bind-to none`") == 1

@@ -33,7 +33,7 @@ CommunicationParameters=NoCtldInAddrAny,NoInAddrAny
 SlurmUser=root
 AuthType=auth/munge
 CredType=cred/munge
-AuthInfo=socket={folder}/munge.socket,cred_expire=5
+AuthInfo=socket={folder}/munge.socket
 StateSaveLocation={folder}/state
 SlurmdSpoolDir={folder}/spool
 SlurmctldPidFile={folder}/slurmctld.pid
@@ -82,6 +82,10 @@ class Cluster:
         options = {"env": self.variables, "cwd": self.folder, "timeout": PATIENCE} | streams | options
         return subprocess.run(list(map(str, words)), text=True, **options)
 
+    def is_clear(self) -> bool:
+        """Whether every step is gone from the node. One that was killed stays for seconds after its job has ended."""
+        return not any(path.is_socket() for path in (self.folder / "spool").iterdir())
+
     def start(self) -> None:
         if lacking := [name for name in _PROGRAMS if not shutil.which(name, path=self.variables["PATH"])]:
             raise Failure(f"{', '.join(lacking)} not found. On Debian: apt install slurm-wlm munge")
@@ -107,7 +111,9 @@ class Cluster:
         if "slurmd" in self._daemons and all(each.poll() is None for each in self._daemons.values()):
             with contextlib.suppress(Failure, subprocess.TimeoutExpired):
                 self.call("scancel", "--partition=all")
-                wait_until(lambda: not self.call("squeue", "-h").stdout, "the jobs to end")
+                wait_until(
+                    lambda: not self.call("squeue", "-h").stdout and self.is_clear(), "the jobs to end"
+                )
         for daemon in reversed(self._daemons.values()):
             if daemon.poll() is None:
                 daemon.terminate()

@@ -3,7 +3,7 @@
     python -m tools.validation.slurm [--quick] [CASE ...]
 
 It needs root, Debian's `slurm-wlm`, `munge` and Open MPI, and the MPICH of the test environment. Every job that
-samples must give the samples of a serial run. `--quick` leaves out the case that waits for SLURM's half-minute timer.
+samples must give the samples of a serial run. `--quick` runs the main cases alone, as CI does.
 """
 
 import argparse
@@ -140,9 +140,10 @@ class Trial:
         return f"{setting} {self.sbatch} {options} {arguments} {OPTIONS}"
 
     def hasten(self, job: str) -> None:
-        """A requeued job would wait until its old credential has expired."""
+        """A requeued job would wait for two minutes, by which time the node has forgotten its first steps."""
         wait_until(lambda: self.state(job) == "PENDING" or self.has_ended(job), "the requeue")
         expect(self.state(job) == "PENDING", "the job was not requeued", self.said())
+        wait_until(self.cluster.is_clear, "the old step to go")
         time.sleep(1.5)  # a credential from the second in which the last was revoked would be refused
         self.shell(f"scontrol update JobId={job} StartTime=now")
 
@@ -287,11 +288,11 @@ RECORDED = [
     *(sbatch_from_a_step, sbatch_of_the_same_size_from_a_step, sbatch_from_mpirun),
 ]
 QUICK = [
-    *(*RECORDED, interactive_python, srun_without_pmix, srun_bound_to_one_core),
-    *(waiting_for_a_copy_ends_on_a_signal, script_with_open_mpi, script_with_mpich_from_a_step, requeue),
-    preemption,
+    *(srun_pmix, srun_without_pmix, interactive_shell_with_pmix, sbatch_from_a_step),
+    *(waiting_for_a_copy_ends_on_a_signal, script_with_mpich_from_a_step, requeue),
 ]
-CASES = {case.__name__: case for case in [*QUICK, end_of_the_slot]}
+OTHERS = [script_with_open_mpi, interactive_python, srun_bound_to_one_core, preemption, end_of_the_slot]
+CASES = {case.__name__: case for case in [*QUICK, *RECORDED, *OTHERS]}
 
 
 @contextlib.contextmanager

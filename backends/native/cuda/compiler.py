@@ -1,4 +1,4 @@
-"""Builds the CUDA library. setup.py runs this file before anything is installed, so it imports no package."""
+"""Builds the CUDA library. setup.py runs this file before anything is installed, so it imports no dependency."""
 
 from __future__ import annotations
 
@@ -6,10 +6,11 @@ import hashlib
 import os
 import re
 import shutil
-import signal
 import subprocess
 import tempfile
 from pathlib import Path
+
+from mcmcphy.system import kill_group, start_group
 
 SOURCES = Path(__file__).resolve().parent
 LIBRARY_NAME = "libmcmcphy_cuda.so"
@@ -59,9 +60,7 @@ def build_library(destination: Path, quick: bool = False) -> None:
 
 def _run(command: list[str], seconds: float | None) -> str:
     try:
-        process = subprocess.Popen(
-            command, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, errors="replace", process_group=0
-        )
+        process = start_group(command, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, errors="replace")
     except OSError as error:
         raise BuildError(f"{command[0]} could not be run: {error}") from error
     with process:
@@ -71,7 +70,7 @@ def _run(command: list[str], seconds: float | None) -> str:
             raise BuildError(f"nvcc took more than {seconds} seconds") from None
         finally:
             if process.returncode is None:
-                os.killpg(process.pid, signal.SIGKILL)  # nvcc's own children too
+                kill_group(process)  # nvcc's own children too
     if process.returncode != 0:
         raise BuildError(f"nvcc failed:\n{output}")
     return output
