@@ -3,21 +3,25 @@
 from __future__ import annotations
 
 import dataclasses
+from collections import Counter
+from collections.abc import Sequence
 from os import PathLike
 from typing import Any, Unpack
 
+from mcmcphy.data.blocks import Block
 from mcmcphy.errors import InputError
 from mcmcphy.likelihood.interface import Precision
 from mcmcphy.likelihood.plugins import list_plugins
 from mcmcphy.mcmc.problem import Problem, default_chains
 from mcmcphy.mcmc.settings import Hardware, Settings
-from mcmcphy.model.patterns import Data
+from mcmcphy.model.patterns import Data, block_owners, compress
 from mcmcphy.model.registry import type_of
 from mcmcphy.model.spec import Analysis, Parameter, Partition, Prior
 from mcmcphy.runner.memory import process_bytes
 from mcmcphy.runner.placement import place
 from mcmcphy.setup.options import ModelOptions
 from mcmcphy.setup.request import Request, read_analysis
+from mcmcphy.setup.tip_dates import TipDates
 
 
 def check(
@@ -58,22 +62,28 @@ def check(
 
 
 def _partitions(analysis: Analysis, data: Data) -> list[dict[str, Any]]:
-    records = [_partition(partition) for partition in analysis.partitions]
+    """Partitions with the very same model pool their patterns for the sampler, so those are counted anew."""
+    blocks: list[list[Block]] = [[] for _ in analysis.partitions]
     for block, origin in zip(data.blocks, data.origins, strict=True):
-        record = records[origin.partition]
-        record["states"] = sorted({*record["states"], block.states})
-        record["patterns"] += 0 if block.pooled else int((block.weights > 0).sum())
-    return records
+        blocks[origin.partition].append(block)
+    owners = block_owners(analysis)
+    sharers = Counter(owners)
+    return [
+        _partition(each, compress(dataclasses.replace(analysis, partitions=(each,))).blocks)
+        if sharers[owner] > 1
+        else _partition(each, own)
+        for each, owner, own in zip(analysis.partitions, owners, blocks, strict=True)
+    ]
 
 
-def _partition(partition: Partition) -> dict[str, Any]:
+def _partition(partition: Partition, blocks: Sequence[Block]) -> dict[str, Any]:
     return {
         "name": partition.name,
         "datatype": partition.characters.datatype,
         "sites": len(partition.characters.sites),
-        "patterns": 0,
+        "patterns": sum(int((block.weights > 0).sum()) for block in blocks if not block.pooled),
         "model": partition.model,
-        "states": [],
+        "states": sorted({block.states for block in blocks}),
         "coding": partition.coding,
         "ordered": len(partition.ordered),
     }
@@ -111,11 +121,22 @@ def _tree(request: Request) -> dict[str, Any]:
             "sampling_fraction": clock.sampling_fraction,
             "tip_ages": dict(zip(analysis.taxa, clock.tip_ages, strict=False)),
             "youngest_date": clock.youngest_date,
+            "dates": request.dates and _dates(request.dates),
         },
         "fixed_topology": analysis.fixed_topology is not None,
         "constraints": [[analysis.taxa[taxon] for taxon in clade] for clade in analysis.constraints],
         "outgroup": [analysis.taxa[taxon] for taxon in analysis.outgroup],
         "start_trees": len(request.start_trees),
+    }
+
+
+def _dates(dates: TipDates) -> dict[str, Any]:
+    return {
+        "source": dates.source,
+        "column": dates.column,
+        "direction": dates.direction,
+        "oldest": dates.oldest._asdict(),
+        "youngest": dates.youngest._asdict(),
     }
 
 

@@ -153,6 +153,12 @@ def _clock(clock: Record) -> Iterator[tuple[str, str]]:
     if oldest := max(clock["tip_ages"].values(), default=0):
         last = clock["youngest_date"]
         yield "dated tips", f"ages 0 to {oldest:g}" if last is None else f"{last - oldest:.3f} to {last:.3f}"
+    if dates := clock["dates"]:
+        larger = "later" if dates["direction"] == "forward" else "older"
+        yield "dates", dates["source"]
+        yield "time", f"runs {dates['direction']}: larger values are {larger}"
+        for end in ("oldest", "youngest"):
+            yield f"{end} tip", f"{dates[end]['name']}, at {dates[end]['written']}"
 
 
 def _run(run: Record) -> Iterator[tuple[str, str]]:

@@ -28,7 +28,7 @@ _SITE_OPTIONS = {
     "model": (
         "MODEL",
         "In IQ-TREE's spelling, such as HKY+G4 or LG+F+I+G; values in braces are fixed. "
-        "Default: the MrBayes block's, else GTR+G4, LG+G4 or MK+G4.",
+        "Default: the MrBayes block's, else GTR+G4, LG+G4 or MK+EACH+G4.",
     ),
     "datatype": ("TYPE", "dna, protein, standard or restriction. Default: what the file says or shows."),
     "partitions": ("FILE", "A RAxML-style or NEXUS partition file, the name of one in the input, or none."),
@@ -53,8 +53,11 @@ _TREE_OPTIONS = {
     "root_age": ("PRIOR", "A number or a prior, such as 'normal(65,5)'."),
     "dates": (
         "FILE",
-        "A table of the tips' dates, or the word names to take them from the ends of the names.",
+        "A table of the tips' dates or ages; names, to find them in the names; or none. "
+        "Default: with a clock, the input's CALIBRATION block.",
     ),
+    "date_column": ("COLUMN", "The heading or number of the dates' column, or of their field in the names."),
+    "date_direction": ("WAY", "forward if larger numbers are later, backward if they are older."),
     "date_order": ("ORDER", "dmy or mdy, for dates such as 01/02/2009."),
 }
 _REPEATABLE = ("link", "unlink", "prior", "constraint", "outgroup")

@@ -160,6 +160,7 @@ class Draft:
         self.partitionings: dict[str, list[Part]] = {}  # from `partition`, in lower case
         self.set_commands: list[Command] = []  # of SETS blocks
         self.tree_commands: list[Command] = []
+        self.date_commands: list[Command] = []  # BEAST's: a CALIBRATION block, and `calibrate` beside sets
         self.constraints: dict[str, Constraint] = {}
         self.calibrations: list[Setting] = []
         self.start_trees: list[tuple[str, Place]] = []  # by name

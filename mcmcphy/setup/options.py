@@ -30,6 +30,8 @@ class ModelOptions(SiteOptions, total=False):
     clock_rate: str | float | None
     root_age: str | float | None
     dates: str | PathLike[str] | None
+    date_column: str | int | None
+    date_direction: str | None
     date_order: str | None
 
 

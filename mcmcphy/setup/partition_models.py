@@ -31,10 +31,14 @@ def labels_are_models(entries: Sequence[Entry], charsets: Container[str], warnin
     bare = [entry for entry in labelled if all(token.text.lower() in charsets for token in entry.sites)]
     if any(map(_is_ours, bare)) or (len(bare) == len(entries) and all(_is_known(e.label) for e in bare)):
         return True
+    if len({entry.label for entry in bare}) < len(bare) and any(_nearest_model(e.label) for e in bare):
+        return True
     for entry in bare:
-        if meant := _untransposed(entry.label):
+        if meant := _nearest_model(entry.label):
             cause = f"{excerpt(entry.label)} is taken as the name of a partition, not as its model"
-            warnings.append(str(entry.place.error(cause, f"If you meant the model, write {meant}.")))
+            warnings.append(
+                str(entry.place.error(cause, f"If you meant the model, write {meant}, or {meant}+G4."))
+            )
     return False
 
 
@@ -56,9 +60,10 @@ def _is_ours(entry: Entry) -> bool:
     return True
 
 
-def _untransposed(label: str) -> str | None:
+def _nearest_model(label: str) -> str | None:
+    """Of GRT, HKYY or GTR-G. Genes are seldom named so."""
     orders = map("".join, itertools.permutations(label.upper())) if len(label) == 3 else ()
-    return next(filter(_is_known, orders), None)
+    return next(filter(_is_known, [*orders, *[label[:3]] * label.isupper()]), None)
 
 
 def from_raxml(model: str) -> str:

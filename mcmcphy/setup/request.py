@@ -13,13 +13,11 @@ from mcmcphy.formats.nexus import option_command
 from mcmcphy.formats.settings import Setting, value_of
 from mcmcphy.formats.symbols import DATATYPES
 from mcmcphy.formats.text import FilePath
-from mcmcphy.jit.arrays import Ints
 from mcmcphy.model.components import ClockModel, TreePrior
 from mcmcphy.model.registry import components
 from mcmcphy.model.spec import Analysis, Prior
 from mcmcphy.setup import resolve
 from mcmcphy.setup.block_files import BlockFiles
-from mcmcphy.setup.date_tables import tip_ages
 from mcmcphy.setup.distributions import branch_prior, scalar
 from mcmcphy.setup.draft import DEFAULT_PRIORS, BlockOptions, Draft, StatedPrior
 from mcmcphy.setup.mrbayes.lset import link
@@ -30,6 +28,7 @@ from mcmcphy.setup.resolve_clock import ClockOptions, ClockResolver, check_one_t
 from mcmcphy.setup.resolve_sites import SiteResolver, active_subsets
 from mcmcphy.setup.resolve_trees import TreeResolver, taxa_named
 from mcmcphy.setup.script import read_draft
+from mcmcphy.setup.tip_dates import TipDates, has_dates, tip_dates
 from mcmcphy.tree.phylogeny import Phylogeny
 
 _TREE_PRIOR_ALIASES = {
@@ -49,6 +48,7 @@ class Request:
     sites: int
     files: BlockFiles | None = None  # what a MrBayes block asks to have written
     executed: tuple[str, ...] = ()
+    dates: TipDates | None = None
 
     @property
     def taxa(self) -> int:
@@ -68,15 +68,15 @@ def read_analysis(
     _apply_options(draft, options)
     if start_tree in ("random", "parsimony", "perturbed"):
         run.start, start_tree, draft.start_trees = start_tree, None, []  # type: ignore[assignment]
-    analysis, trees = _freeze(draft, options)
+    analysis, trees, dates = _freeze(draft, options)
     start_trees = trees.start_trees(start_tree) if start_tree or run.start in (None, "user") else ()
     if start_trees or run.start == "user":
         run.start = "user" if start_trees else None
     resolve.warn_about_sequences(draft, analysis)
     resolve.warn_about_coding(draft, analysis)
     notes, warnings = (tuple(dict.fromkeys(said)) for said in (draft.messages.notes, draft.messages.warnings))
-    names, sites = draft.alignment.names, draft.alignment.sites
-    return Request(analysis, run, start_trees, notes, warnings, names, sites, draft.files, (*draft.executed,))
+    names, sites, executed = draft.alignment.names, draft.alignment.sites, tuple(draft.executed)
+    return Request(analysis, run, start_trees, notes, warnings, names, sites, draft.files, executed, dates)
 
 
 def _value(options: ModelOptions, name: str) -> Setting | None:
@@ -118,7 +118,7 @@ def _apply_options(draft: Draft, options: ModelOptions) -> None:
 def _tree_prior(draft: Draft, options: ModelOptions) -> StatedPrior | None:
     """What the options put in the place of brlenspr. Any option of a clock turns the clock on."""
     clock, process, branches = (_value(options, name) for name in ("clock", "tree_prior", "branch_prior"))
-    timed = [name for name in _CLOCK_OPTIONS if options.get(name) is not None]
+    timed = _clock_options_given(options)
     model = clock.choice((*components(ClockModel), "none", "relaxed")) if clock else None
     if clock and model == "relaxed":
         raise clock.error("a relaxed clock is not supported", "Use --clock strict.")
@@ -135,20 +135,26 @@ def _tree_prior(draft: Draft, options: ModelOptions) -> StatedPrior | None:
         name = _TREE_PRIOR_ALIASES.get(process.value().lower()) or process.choice(components(TreePrior))
         return StatedPrior("clock", names=(name,), setting=process)
     if timed and draft.subsets[0].priors["brlens"].family != "clock":
-        return StatedPrior("clock", names=("coalescent" if "dates" in timed else "uniform",))
+        return StatedPrior("clock", names=("coalescent" if has_dates(draft, options) else "uniform",))
     return None
 
 
-def _freeze(draft: Draft, options: ModelOptions) -> tuple[Analysis, TreeResolver]:
+def _clock_options_given(options: ModelOptions) -> list[str]:
+    given = [name for name in _CLOCK_OPTIONS if options.get(name) is not None]
+    return [name for name in given if name != "dates" or options["dates"] != "none"]
+
+
+def _freeze(draft: Draft, options: ModelOptions) -> tuple[Analysis, TreeResolver, TipDates | None]:
     taxa, subsets = resolve.included_taxa(draft), active_subsets(draft)
     resolve.refuse_what_is_lacking(subsets)
     check_one_tree(draft, subsets)
     sites = SiteResolver(draft, taxa)
     partitions, parameters = sites.resolve(subsets)
     lengths, used, clock = subsets[0].priors["brlens"], sites.used, None
+    dates = tip_dates(draft, taxa, options, lengths.family == "clock" and bool(_clock_options_given(options)))
     if lengths.family == "clock":
         timer = ClockResolver(draft, subsets[0], taxa, parameters)
-        clock = timer.resolve(_clock_options(draft, taxa, options))
+        clock = timer.resolve(_clock_options(options, dates))
         used = used + timer.used
     resolve.report_idle_priors(draft, subsets, used)
     resolve.warn_about_linked_frequencies(draft, subsets)
@@ -169,14 +175,12 @@ def _freeze(draft: Draft, options: ModelOptions) -> tuple[Analysis, TreeResolver
         fixed_topology=trees.topology,
         outgroup=tuple(trees.included(draft.outgroup).tolist()),
     )
-    return analysis, trees
+    return analysis, trees, dates
 
 
-def _clock_options(draft: Draft, taxa: Ints, options: ModelOptions) -> ClockOptions:
-    root_age, order = _value(options, "root_age"), _value(options, "date_order")
+def _clock_options(options: ModelOptions, dates: TipDates | None) -> ClockOptions:
+    root_age = _value(options, "root_age")
     found = ClockOptions(root_age=scalar(root_age) if root_age else None)
-    if (dates := options.get("dates")) is not None:
-        found.tip_ages, found.youngest_date = tip_ages(
-            draft, taxa, dates, order.choice(("dmy", "mdy")) if order else None
-        )
+    if dates:
+        found.tip_ages, found.youngest_date = dates.ages, dates.youngest_date
     return found

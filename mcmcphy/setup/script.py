@@ -31,6 +31,7 @@ def read_draft(path: FilePath, datatype: DataType | None = None) -> tuple[Draft,
         fix = 'Give a file with a DATA or CHARACTERS block, or one that has "execute FILE;".'
         raise InputError("there is no matrix in this NEXUS file", fix, path)
     script.draft.from_block, script.draft.executed = script.has_block, script.executed
+    script.draft.date_commands = script.date_commands
     return script.draft, script.block.finish(script.draft) if script.has_block else BlockOptions()
 
 
@@ -39,6 +40,7 @@ class _Script:
         self._datatype, self._messages, self._data = datatype, Messages(), DataReader()
         self._open: list[str] = []
         self.executed: list[str] = []
+        self.date_commands: list[Command] = []
         self._files, self._quit = 0, False
         self.block, self.has_block = BlockReader(self._messages), False
         self.draft: Draft | None = None
@@ -60,6 +62,8 @@ class _Script:
     def _take(self, command: Command) -> None:
         if command.block == "mrbayes":
             self._take_mrbayes(command)
+        elif command.block == "calibration" or (command.block in SET_BLOCKS and command.word == "calibrate"):
+            self.date_commands.append(command)
         elif self.block.sampled:
             return
         elif command.block in DATA_BLOCKS and command.word in _MODEL_WORDS:

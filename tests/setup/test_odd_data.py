@@ -1,5 +1,6 @@
 import pytest
 
+import mcmcphy
 from tests.inputs import DNA, PROTEIN, STANDARD, fasta, models, nexus, said, sequences
 
 LONG_DNA = {name: row * 3 for name, row in DNA.items()}
@@ -55,3 +56,11 @@ def test_the_advice_for_morphology_keeps_each_characters_states(files):
     assert "use the model MK+EACH+ASC+G4." in said(files.read(fasta(STANDARD)))
     followed = files.read(fasta(STANDARD), model="MK+EACH+ASC+G4")
     assert (models(followed), said(followed)) == (["MK+ASC+G4"], "")
+
+
+def test_linked_partitions_have_their_own_counts_of_patterns(files):
+    block = "partition p = 3: 1-4, 5-8, 9-12; set partition=p;"
+    found = mcmcphy.check(files.write("input", nexus(block=block)))["partitions"]
+    columns = list(zip(*DNA.values(), strict=True))
+    expected = [(len(set(columns[start : start + 4])), [4]) for start in (0, 4, 8)]
+    assert [(each["patterns"], each["states"]) for each in found] == expected

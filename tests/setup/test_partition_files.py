@@ -113,6 +113,7 @@ def test_raxml_ngs_names_for_discrete_characters(files):
     [
         (sets("charpartition p = GRT+G: a, GRT+G: b;"), '"GRT" is not a model'),
         (sets("charpartition p = JC: a, K08: b;"), '"K08" is not a model'),
+        (sets("charpartition p = GTRGAMMA: a, GTRGAMMA: b;"), "not a model"),
         (sets("charpartition p = GTR+Z: a, GTR+Z: b;"), '"\\+Z" is not known'),
         (sets("charpartition p = GTR*R2: a, GTR*R2: b;"), "cannot be read"),
         (sets("charpartition p = UNREST: a, UNREST: b;"), "is not supported.*give -m"),
@@ -127,8 +128,9 @@ def test_faults(files, text, message):
     files.refusal(fasta(), message, partitions=files.write("parts", text))
 
 
-def test_a_name_that_is_nearly_a_model_is_pointed_out(files):
-    request = read(files, sets("charpartition p = GRT: a, rest: b;"))
+@pytest.mark.parametrize("label", ["GRT", "GTRR", "GTR-G"])
+def test_a_name_that_is_nearly_a_model_is_pointed_out(files, label):
+    request = read(files, sets(f"charpartition p = {label}: a, timeless: b;"))
     assert models(request) == DEFAULT
     assert "If you meant the model, write GTR" in said(request)
 
