@@ -1,4 +1,4 @@
-"""What BEAGLE leaves to its caller: mixing the categories with invariant sites, and pooled blocks."""
+"""Mixing the subsets on the host, where BEAGLE cannot: for derivatives, pooled blocks and extreme models."""
 
 from __future__ import annotations
 
@@ -10,37 +10,36 @@ from mcmcphy_backends.beagle.state import BlockState
 
 
 @compiled
-def _mix(block: BlockState, pattern: int, log_share: float, derivatives: bool) -> None:
+def mix(block: BlockState, pattern: int, derivatives: bool) -> None:
     """Set `site` to a pattern's log L, L'/L and L''/L."""
-    sites, site, constant = block.sites, block.site, block.constant_logs[pattern]
-    top = constant
-    for category in range(block.categories):
-        if not sites[category, 0, pattern] + log_share <= top:  # NaN too
-            top = sites[category, 0, pattern] + log_share
+    sites, site, top = block.sites, block.site, -math.inf
+    for subset in range(len(sites)):
+        if sites[subset, 0, pattern] > top or math.isnan(sites[subset, 0, pattern]):
+            top = sites[subset, 0, pattern]
     site[0], site[1], site[2] = top, 0.0, 0.0
     if top == -math.inf:
         return
-    total = math.exp(constant - top) if constant > -math.inf else 0.0
-    for category in range(block.categories):
-        share = math.exp(sites[category, 0, pattern] + log_share - top)
+    total = 0.0
+    for subset in range(block.categories + (block.invariant > 0)):
+        share = math.exp(sites[subset, 0, pattern] - top)
         total += share
         if derivatives and share > 0:
-            slope = sites[category, 1, pattern]
+            slope = sites[subset, 1, pattern]
             site[1] += share * slope
-            site[2] += share * (sites[category, 2, pattern] + slope * slope)
+            site[2] += share * (sites[subset, 2, pattern] + slope * slope)
     site[0], site[1], site[2] = top + math.log(total), site[1] / total, site[2] / total
 
 
 @compiled
 def write_results(block: BlockState, batch: Batch) -> None:
-    site, log_share = block.site, math.log((1 - block.invariant) / block.categories)
+    site = block.site
     value = first = second = 0.0
     top = -math.inf  # a pooled block's sums are in units of exp(top)
     for pattern in range(len(block.weights)):
         weight = block.weights[pattern]
         if weight == 0:
             continue
-        _mix(block, pattern, log_share, batch.derivatives)
+        mix(block, pattern, batch.derivatives)
         if not block.pooled:
             value += weight * site[0]
             first += weight * site[1]
