@@ -189,8 +189,7 @@ def test_commands_and_flags():
 
 @pytest.mark.usefixtures("result")
 def test_json_keys(folder, monkeypatch):
-    for slow, answer in (("failure", ""), ("quick_failure", ""), ("seconds_a_proposal", 1.0)):
-        monkeypatch.setattr(f"mcmcphy.api.backends.{slow}", lambda *_, answer=answer: answer)
+    monkeypatch.setattr("mcmcphy.likelihood.conformance.checks_for", lambda _: ["instances"])
     found = []
     for words in map(shlex.split, JSON_COMMANDS.strip().splitlines()):
         with contextlib.chdir(folder):

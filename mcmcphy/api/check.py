@@ -10,8 +10,8 @@ from typing import Any, Unpack
 
 from mcmcphy.data.blocks import Block
 from mcmcphy.errors import InputError
+from mcmcphy.likelihood.choice import likely_backends
 from mcmcphy.likelihood.interface import Precision
-from mcmcphy.likelihood.plugins import list_plugins
 from mcmcphy.mcmc.problem import Problem, default_chains
 from mcmcphy.mcmc.settings import Hardware, Settings
 from mcmcphy.model.patterns import Data, block_owners, compress
@@ -142,10 +142,7 @@ def _dates(dates: TipDates) -> dict[str, Any]:
 
 def _memory(problem: Problem) -> dict[str, int]:
     """Peak bytes in one process, on the hungriest backend that `auto` might choose: timing them is slow."""
-    usable = [listing for listing in list_plugins() if listing.plugin]
-    names = [
-        listing.name for listing in [each for each in usable if not each.availability.last_resort] or usable
-    ]
+    names = likely_backends(problem.data.blocks)
     everything = place(problem.settings.runs, problem.settings.chains, 1)[0]
 
     def needed(precision: Precision) -> int:

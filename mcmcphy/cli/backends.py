@@ -28,7 +28,7 @@ def backends(
     ] = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print one JSON object.")] = False,
 ) -> None:
-    """List the likelihood backends, and why any is missing."""
+    """List the likelihood backends, what each can do, and why any is missing."""
     if test or benchmark or build:
         print("This can take a minute, as it may have to compile.", file=sys.stderr)
     records = mcmcphy.backends(
@@ -46,6 +46,8 @@ def _lines(records: list[dict[str, Any]]) -> Iterator[str]:
         variants = f": {', '.join(record['variants'])}" if record["variants"] else ""
         state = f"available{variants}" if record["available"] else f"missing: {record['reason']}"
         yield f"{record['name']:{width}}  {state}"
+        if record["available"]:
+            yield f"{'':{width}}  capabilities: {', '.join(record['capabilities']) or 'none of the optional ones'}"
 
     tests, timings = _labelled(records, "tests"), _labelled(records, "timings")
     if tests:

@@ -68,10 +68,6 @@ class Workspace:
         one, two = (plugin.memory(replace(shape, partials=count, matrices=1)) for count in (1, 2))
         self._allocate(min(_FIRST_PARTIALS, _FIRST_BYTES // max(two - one, 1)), _FIRST_TERMS)
 
-    @property
-    def can_mix(self) -> bool:
-        return bool(self._instance.functions.weighted_sum)
-
     def _allocate(self, partials: int, terms: int) -> None:
         blocks, matrices = len(self._shape.blocks), lengths.TERM_MATRICES + terms
         self._partials = partials

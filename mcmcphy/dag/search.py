@@ -17,9 +17,9 @@ from mcmcphy.dag.partials import Workspace
 from mcmcphy.dag.pruning import Pruning
 from mcmcphy.dag.top import TopPruning
 from mcmcphy.data.guide_sites import guide_sites
-from mcmcphy.errors import InputError
 from mcmcphy.formats.newick import to_newick
 from mcmcphy.jit.random import new_generator
+from mcmcphy.likelihood.capabilities import WEIGHTED_SUM
 from mcmcphy.likelihood.choice import choose_backend
 from mcmcphy.likelihood.interface import Shape
 from mcmcphy.likelihood.plugins import find_plugin
@@ -68,12 +68,10 @@ class Search:
         self._data = data = compress(analysis)
         self._outgroup, self._limits = outgroup, limits
         self._protected = _protected_clades(analysis)
-        choice = choose_backend(data.blocks, "double", backend)
+        needs = frozenset({WEIGHTED_SUM} if method == "generalized" else ())
+        choice = choose_backend(data.blocks, "double", backend, needs=needs)
         shape = Shape(data.blocks, 0, 0, variant=choice.variant)
         self._workspace = Workspace(find_plugin(choice.backend), shape, new_model(analysis, data))
-        if method == "generalized" and not self._workspace.can_mix:
-            cause = f"generalized pruning needs weighted sums, which the backend {choice.backend!r} lacks"
-            raise InputError(cause, "Choose another with --backend.")
         self.details: dict[str, Any] = {"method": method, "backend": str(choice)}
         dag = GrowingDag(len(analysis.taxa), outgroup)
         self.pruning = METHODS[method](self._workspace, dag, self._protected)

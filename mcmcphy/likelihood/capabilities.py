@@ -47,10 +47,12 @@ CAPABILITIES = {
 }
 
 
-def capabilities_of(plugin: Plugin) -> frozenset[str]:
-    """What the plug-in declares. Names that only a later release knows are left out."""
+def capabilities_of(plugin: Plugin, among: Collection[str] = CAPABILITIES) -> frozenset[str]:
+    """Those of `among` that the plug-in declares."""
     if hasattr(plugin, "capabilities"):
-        return frozenset(plugin.capabilities()).intersection(CAPABILITIES)
+        return frozenset(plugin.capabilities()).intersection(among)
+    if WEIGHTED_SUM not in among:
+        return frozenset()
     # Weighted sums are older than declarations, so only an instance shows whether it has them.
     block = Block(4, 1, np.zeros((3, 1), np.uint8), np.array([1, 2, 4, 8], np.uint64), np.ones(1))
     variant = next(iter(plugin.availability().variants), None)

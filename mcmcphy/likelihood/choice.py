@@ -1,29 +1,26 @@
 """Which backend a run uses.
 
-`auto` is the fastest that passes a short conformance check. Backends round differently, so a seed fixes the
-samples only if the choice is repeatable: the first verdict for a machine, a set of plug-ins and a size of
-problem is kept in the cache folder, and later runs read it.
+`auto` is the fastest that passes a short conformance check. Plug-ins are tried in a child process, and only the
+chosen one is imported here. Backends round differently, so a seed fixes the samples only if the choice is
+repeatable: the first verdict for a set of backends and a size of problem is kept, and later runs read it.
 """
 
 from __future__ import annotations
 
-import contextlib
-import hashlib
-import os
 import platform
-import tempfile
 import warnings
 from collections.abc import Sequence
-from pathlib import Path
 from typing import NamedTuple
 
 from mcmcphy.data.blocks import Block
 from mcmcphy.errors import InputError, McmcphyError
-from mcmcphy.jit.cache import cache_folder
-from mcmcphy.likelihood.capabilities import capabilities_of, in_words, require_capabilities
+from mcmcphy.likelihood import trials
+from mcmcphy.likelihood.capabilities import WEIGHTED_SUM, capabilities_of, in_words, require_capabilities
 from mcmcphy.likelihood.interface import Precision
-from mcmcphy.likelihood.plugins import Listing, find_plugin, list_plugins
-from mcmcphy.version import VERSION
+from mcmcphy.likelihood.isolation import Isolation, PluginFault
+from mcmcphy.likelihood.plugins import find_plugin, inspect_plugin, is_bundled, plugin_names, unavailable
+from mcmcphy.likelihood.survey import Finding, survey
+from mcmcphy.likelihood.verdicts import Verdict
 
 
 class BackendChoice(NamedTuple):
@@ -45,17 +42,11 @@ def choose_backend(
 
     `needs` are names from `capabilities`. `auto` passes over a backend that lacks one, and a named one is refused.
     """
-    if backend != "auto":
-        return _named(backend, needs)
-    listings = [
-        each
-        for each in list_plugins()
-        if each.plugin and (not needs or needs <= capabilities_of(each.plugin))
-    ]
-    if needs and not listings:
-        raise McmcphyError(f"this analysis needs {in_words(needs)}, which no backend on this machine has")
-    choice = _kept_verdict(listings, blocks, precision, threads)
-    if any(listing.name == choice.backend and listing.availability.last_resort for listing in listings):
+    with Isolation() as isolation:
+        if backend != "auto":
+            return _named(backend, needs, isolation)
+        choice = _Contest(blocks, precision, threads, needs, isolation).winner()
+    if find_plugin(choice.backend).availability().last_resort:
         # pip hides what a build says, so this is where a user with no compiler learns of it.
         warnings.warn(
             f"No faster backend works here, so {choice.backend} will serve. `mcmcphy backends` says why.",
@@ -64,23 +55,23 @@ def choose_backend(
     return choice
 
 
-def _kept_verdict(
-    listings: list[Listing], blocks: Sequence[Block], precision: Precision, threads: int
-) -> BackendChoice:
-    choices = {str(choice): choice for listing in listings for choice in _choices(listing)}
-    path = _verdict_path(listings, blocks, precision, threads)
-    if _read(path) not in choices:
-        verdict = str(_fastest(listings, blocks, precision, threads))
-        _write_once(path, verdict, replace=os.path.exists(path) and _read(path) not in choices)
-        return choices.get(_read(path), choices[verdict])
-    return choices[_read(path)]
+def likely_backends(blocks: Sequence[Block], needs: frozenset[str] = frozenset()) -> list[str]:
+    """Those that `auto` might choose, and that are safe to ask about memory. Trials are slow, so ours get none."""
+    with Isolation() as isolation:
+        contest = _Contest(blocks, "double", 1, needs, isolation)
+        names = [finding.name for finding in next(filter(None, contest.tiers(afresh=False)), [])]
+        if all(is_bundled(name) and inspect_plugin(name).plugin for name in names):
+            return names
+        return [contest.winner().backend]
 
 
-def _named(backend: str, needs: frozenset[str]) -> BackendChoice:
+def _named(backend: str, needs: frozenset[str], isolation: Isolation) -> BackendChoice:
     name, _, variant = backend.partition(":")
+    if survey([name], isolation)[0].fatal and (finding := survey([name], isolation, afresh=True)[0]).fatal:
+        raise unavailable(name, finding.availability)
     plugin = find_plugin(name)
     if needs:
-        require_capabilities(name, capabilities_of(plugin), needs)
+        require_capabilities(name, capabilities_of(plugin, needs), needs)
     variants = plugin.availability().variants
     if variant and variant not in variants:
         fix = f"Choose one of: {', '.join(variants)}." if variants else f"Ask for {name!r} alone."
@@ -88,73 +79,89 @@ def _named(backend: str, needs: frozenset[str]) -> BackendChoice:
     return BackendChoice(name, variant or next(iter(variants), None))
 
 
-def _choices(listing: Listing) -> list[BackendChoice]:
-    return [BackendChoice(listing.name, variant) for variant in listing.availability.variants or [None]]
+class _Contest(NamedTuple):
+    blocks: Sequence[Block]
+    precision: Precision
+    threads: int
+    needs: frozenset[str]
+    isolation: Isolation
 
-
-def _verdict_path(
-    listings: list[Listing], blocks: Sequence[Block], precision: Precision, threads: int
-) -> Path:
-    work = sum(len(block.weights) * block.categories * block.states**2 for block in blocks)
-    problem = (sorted({block.states for block in blocks}), len(blocks).bit_length(), work.bit_length())
-    machine = (platform.machine(), [(listing.name, listing.availability) for listing in listings])
-    key = repr((VERSION, machine, problem, precision, threads))
-    return cache_folder() / "choices" / hashlib.sha256(key.encode()).hexdigest()[:20]
-
-
-def _read(path: Path) -> str:
-    try:
-        return path.read_text("utf-8")
-    except (OSError, ValueError):
-        return ""
-
-
-def _write_once(path: Path, verdict: str, replace: bool) -> None:
-    """Of several jobs that start together, the first decides for all. A damaged verdict is replaced."""
-    with contextlib.suppress(OSError):
-        path.parent.mkdir(exist_ok=True)
-        with tempfile.TemporaryDirectory(dir=path.parent) as folder:
-            draft = Path(folder, "draft")
-            draft.write_text(verdict, "utf-8")
-            (os.replace if replace else os.link)(draft, path)
-
-
-def _fastest(
-    listings: list[Listing], blocks: Sequence[Block], precision: Precision, threads: int
-) -> BackendChoice:
-    for last_resort in (False, True):
-        tier = [listing for listing in listings if listing.availability.last_resort == last_resort]
-        passed = [choice for listing in tier if (choice := _first_to_pass(listing, blocks, precision))]
-        if len(passed) == 1:
-            return passed[0]
-        if passed:
-            return min(passed, key=lambda choice: _seconds(choice, blocks, precision, threads))
-    raise McmcphyError("no likelihood backend works on this machine. `mcmcphy backends --test` says why.")
-
-
-# The imports below are slow, and needed only for a first verdict.
-
-
-def _first_to_pass(listing: Listing, blocks: Sequence[Block], precision: Precision) -> BackendChoice | None:
-    from mcmcphy.likelihood.conformance import quick_failure
-    from mcmcphy.likelihood.conformance.rig import Subject
-
-    assert listing.plugin
-    for choice in _choices(listing):
-        failure = quick_failure(Subject(listing.plugin, choice.variant, precision), blocks)
-        if not failure:
+    def winner(self) -> BackendChoice:
+        choice = self._best(afresh=False)
+        found = inspect_plugin(choice.backend).availability
+        if found.available and choice.variant in (found.variants or [None]):
             return choice
-        warnings.warn(f"the backend {choice} is not used, as it failed a check: {failure}", stacklevel=1)
-    return None
+        return self._best(afresh=True)  # the machine has changed in a way that the survey missed
 
+    def _best(self, afresh: bool) -> BackendChoice:
+        for tier in self.tiers(afresh):
+            passed = [choice for finding in tier if (choice := self._first_to_pass(finding))]
+            if choice := (self._fastest(passed) if len(passed) > 1 else next(iter(passed), None)):
+                return choice
+        with_needs = f" with {in_words(self.needs)}" if self.needs else ""
+        raise McmcphyError(
+            f"no likelihood backend{with_needs} works on this machine. `mcmcphy backends --test` says why."
+        )
 
-def _seconds(choice: BackendChoice, blocks: Sequence[Block], precision: Precision, threads: int) -> float:
-    from mcmcphy.likelihood.conformance.rig import Subject
-    from mcmcphy.likelihood.timing import seconds_a_proposal
+    def tiers(self, afresh: bool) -> list[list[Finding]]:
+        """The backends that could serve: first the ordinary ones, then the last resorts."""
+        findings = survey(plugin_names(), self.isolation, afresh)
+        able = [each for each in findings if each.availability.available and self._is_able(each)]
+        return [[each for each in able if each.availability.last_resort == last] for last in (False, True)]
 
-    try:
-        subject = Subject(find_plugin(choice.backend), choice.variant, precision)
-        return seconds_a_proposal(subject, blocks, threads)
-    except Exception as error:  # too little device memory, say; the others may still serve
-        warnings.warn(f"the backend {choice} is not used: {error}", stacklevel=1)
-        return float("inf")
+    def _is_able(self, finding: Finding) -> bool:
+        if finding.capabilities is not None or self.needs != {WEIGHTED_SUM}:
+            return self.needs <= (finding.capabilities or frozenset())
+        verdict = Verdict("weighted sums", finding.name, finding.identity)
+        if (able := verdict.read()) is None:
+            try:
+                able = WEIGHTED_SUM in self.isolation.call(trials.find_capabilities, finding.name)
+            except PluginFault:
+                able = False
+            verdict.write(able)
+        return bool(able)
+
+    def _first_to_pass(self, finding: Finding) -> BackendChoice | None:
+        choices = [
+            BackendChoice(finding.name, variant) for variant in finding.availability.variants or [None]
+        ]
+        return next((choice for choice in choices if self._passes(choice, finding.identity)), None)
+
+    def _passes(self, choice: BackendChoice, identity: str) -> bool:
+        """A failure may have been the machine's, on a busy day, so it is not held against a backend for good."""
+        candidate, kinds = trials.Candidate(*choice, self.precision), trials.kinds_of(self.blocks)
+        verdict = Verdict("check", candidate, identity, kinds, sorted(self.needs))
+        failure = verdict.read()
+        if failure is None or (failure and verdict.is_stale()):
+            try:
+                failure = self.isolation.call(trials.check_briefly, candidate, kinds, self.needs)
+            except PluginFault as fault:
+                failure = str(fault)
+            verdict.write(failure)
+            if failure:
+                warnings.warn(
+                    f"the backend {choice} is not used, as it failed a check: {failure}", stacklevel=1
+                )
+        return not failure
+
+    def _fastest(self, passed: list[BackendChoice]) -> BackendChoice | None:
+        states = sorted({block.states for block in self.blocks})
+        size = (states, len(self.blocks).bit_length(), trials.multiplications(self.blocks).bit_length())
+        choices = {str(choice): choice for choice in passed}
+        verdict = Verdict("fastest", platform.machine(), passed, size, self.precision, self.threads)
+        if kept := choices.get(verdict.read()):
+            return kept
+        timed = [(seconds, choice) for choice in passed if (seconds := self._seconds(choice))]
+        if not timed:
+            return None
+        verdict.write(str(min(timed)[1]), replace=False)
+        return choices.get(verdict.read(), min(timed)[1])
+
+    def _seconds(self, choice: BackendChoice) -> float | None:
+        arguments = (trials.Candidate(*choice, self.precision), self.blocks, self.threads)
+        try:
+            extra = trials.seconds_to_time(self.blocks)
+            return self.isolation.call(trials.time_proposal, *arguments, extra_seconds=extra)
+        except PluginFault as fault:  # too little device memory, say; the others may still serve
+            warnings.warn(f"the backend {choice} is not used: {fault}", stacklevel=1)
+            return None

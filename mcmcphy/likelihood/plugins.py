@@ -1,4 +1,7 @@
-"""Finding backends. Each is an entry point in the group `mcmcphy.backends`, imported only when asked for."""
+"""Finding backends. Each is an entry point in the group `mcmcphy.backends`, imported only when asked for.
+
+Importing one runs its code in this process. `survey` learns about them without that risk.
+"""
 
 from __future__ import annotations
 
@@ -44,7 +47,7 @@ def plugin_names() -> list[str]:
     return sorted(_entry_points())
 
 
-def _entry_point(name: str) -> EntryPoint:
+def entry_point(name: str) -> EntryPoint:
     entries = _entry_points()
     if name not in entries:
         choices = ", ".join(["auto", *sorted(entries)])
@@ -52,30 +55,35 @@ def _entry_point(name: str) -> EntryPoint:
     return entries[name]
 
 
+def is_bundled(name: str) -> bool:
+    """Whether it came with mcmcphy."""
+    distribution = entry_point(name).dist
+    return distribution is not None and distribution.name == "mcmcphy"
+
+
 def inspect_plugin(name: str) -> Listing:
     """Import one plug-in, and ask whether it works here."""
-    return _load(_entry_point(name))
+    return _load(entry_point(name))
 
 
 def build_plugin(name: str) -> None:
     """Compile what the install could not."""
-    plugin = _entry_point(name).load()
+    plugin = entry_point(name).load()
     if not hasattr(plugin, "build"):
         raise InputError(f"the backend {name!r} cannot be built after the install", "Reinstall it instead.")
     plugin.build()
-
-
-def list_plugins() -> list[Listing]:
-    """Every installed plug-in, working or not."""
-    return [_load(entry) for _, entry in sorted(_entry_points().items())]
 
 
 def find_plugin(name: str) -> Plugin:
     """The named plug-in. It is an error if it is not installed or does not work on this machine."""
     _, availability, plugin = inspect_plugin(name)
     if plugin is None:
-        raise McmcphyError(
-            f"the backend {name!r} is not available: {availability.reason.rstrip('.')}. "
-            "`mcmcphy backends` lists those that are."
-        )
+        raise unavailable(name, availability)
     return plugin
+
+
+def unavailable(name: str, availability: Availability) -> McmcphyError:
+    return McmcphyError(
+        f"the backend {name!r} is not available: {availability.reason.rstrip('.')}. "
+        "`mcmcphy backends` lists those that are."
+    )

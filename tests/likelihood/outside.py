@@ -1,10 +1,13 @@
 """Plug-ins from outside the package, and short runs on them."""
 
 import os
+import subprocess
+import sys
 
 import numpy as np
 
 import mcmcphy
+from mcmcphy.likelihood.conformance.cases import random_process, random_tree, simulated_part
 from mcmcphy.store.reader import read_posterior
 from tests.support import ROOT
 
@@ -18,6 +21,17 @@ def register(folder, monkeypatch, entries):
     (info / "entry_points.txt").write_text("\n".join(["[mcmcphy.backends]", *entries]))
     monkeypatch.syspath_prepend(folder)
     monkeypatch.setenv("PYTHONPATH", str(folder), prepend=os.pathsep)
+
+
+def dna_blocks():
+    rng = np.random.default_rng(1)
+    return [simulated_part(rng, random_tree(rng, 10), random_process(rng, 4), 100).block]
+
+
+def command(*arguments):
+    return subprocess.run(
+        [sys.executable, "-m", "mcmcphy", *map(str, arguments)], capture_output=True, text=True
+    )
 
 
 def short_chain(backend, folder):

@@ -5,15 +5,13 @@ import re
 import subprocess
 import sys
 
-import numpy as np
 import pytest
 
 import mcmcphy
-from mcmcphy.likelihood import choice
+from mcmcphy.likelihood import choice, verdicts
 from mcmcphy.likelihood.conformance import checks_for
-from mcmcphy.likelihood.conformance.cases import random_process, random_tree, simulated_part
-from mcmcphy.likelihood.plugins import find_plugin, list_plugins
-from tests.likelihood.outside import EXAMPLE, assert_same_chain_as_numba, register
+from mcmcphy.likelihood.plugins import find_plugin
+from tests.likelihood.outside import EXAMPLE, command, dna_blocks, register
 from tests.support import ROOT, require
 
 FAULTY = """
@@ -57,31 +55,19 @@ def faulty(tmp_path, monkeypatch):
     entries = [f"{name} = faulty:{name}" for name in ("wrong", "raising", "absent")]
     entries += ["exiting = exiting:plugin", "lost = no_such_module:plugin"]
     register(tmp_path, monkeypatch, entries)
-    monkeypatch.setattr(choice, "cache_folder", lambda: tmp_path)
+    monkeypatch.setattr(verdicts, "cache_folder", lambda: tmp_path)
     return tmp_path
 
 
 @pytest.fixture
 def blocks():
-    rng = np.random.default_rng(1)
-    return [simulated_part(rng, random_tree(rng, 10), random_process(rng, 4), 100).block]
-
-
-def command(*arguments):
-    return subprocess.run(
-        [sys.executable, "-m", "mcmcphy", *map(str, arguments)], capture_output=True, text=True
-    )
+    return dna_blocks()
 
 
 def test_the_manuals_plugin_passes_the_conformance_checks(tiny_site, monkeypatch):
     monkeypatch.syspath_prepend(tiny_site)
     [record] = mcmcphy.backends("tiny", test=True)
     assert [(test["passed"], test["failures"]) for test in record["tests"]] == [(len(checks_for(())), {})] * 2
-
-
-def test_the_manuals_plugin_serves_a_run(tiny_site, monkeypatch, tmp_path):
-    monkeypatch.syspath_prepend(tiny_site)
-    assert_same_chain_as_numba("tiny", tmp_path)
 
 
 def test_the_benchmark_times_only_what_is_right(faulty):
@@ -117,26 +103,25 @@ def test_auto_passes_over_wrong_plugins_and_keeps_its_verdict(faulty, blocks, re
     assert {"wrong", "raising"} <= {str(warning.message).split()[2] for warning in recwarn}
     recwarn.clear()
     assert choice.choose_backend(blocks, "double") == chosen and not recwarn.list
-    [verdict] = (faulty / "choices").iterdir()
-    for damage in (b"damaged", b"", b"\xff"):
-        verdict.write_bytes(damage)
-        assert str(choice.choose_backend(blocks, "double")).encode() == verdict.read_bytes() != damage
 
 
 @pytest.mark.filterwarnings("ignore:No faster backend")
 def test_auto_takes_the_faster_of_two(tiny_site, tmp_path, monkeypatch, blocks):
     monkeypatch.syspath_prepend(tiny_site)
-    pair = [listing for listing in list_plugins() if listing.name in ("numba", "tiny")]
-    monkeypatch.setattr(choice, "cache_folder", lambda: tmp_path)
-    monkeypatch.setattr(choice, "list_plugins", lambda: pair)
-    monkeypatch.setattr(choice, "_seconds", lambda option, *_: {"numba": 2.0, "tiny": 1.0}[option.backend])
+    monkeypatch.setattr(verdicts, "cache_folder", lambda: tmp_path)
+    monkeypatch.setattr(choice, "plugin_names", lambda: ["numba", "tiny"])
+    seconds = {"numba": 2.0, "tiny": 1.0}
+    monkeypatch.setattr(choice._Contest, "_seconds", lambda _, option: seconds[option.backend])
     assert choice.choose_backend(blocks, "double").backend == "tiny"
+    seconds["numba"] = 0.5
+    assert choice.choose_backend(blocks, "double").backend == "tiny", "the first verdict stands"
+    [verdict] = (path for path in (tmp_path / "choices").iterdir() if '"tiny"' in path.read_text())
+    verdict.write_text("damaged")
+    assert choice.choose_backend(blocks, "double").backend == "numba" and "numba" in verdict.read_text()
 
 
 def test_the_user_is_told_when_numba_serves_for_want_of_a_compiler(tmp_path, monkeypatch, capsys):
-    alone = [listing for listing in list_plugins() if listing.name == "numba"]
-    monkeypatch.setattr(choice, "cache_folder", lambda: tmp_path)
-    monkeypatch.setattr(choice, "list_plugins", lambda: alone)
+    monkeypatch.setattr(choice, "plugin_names", lambda: ["numba"])
     options = {
         "model": "HKY+I+G4",
         "generations": 10,

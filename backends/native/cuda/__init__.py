@@ -84,7 +84,7 @@ class CudaPlugin:
         key = (shape.variant, shape.precision, kinds)
         if key not in self._passed:
             if failure := quick_failure(
-                Subject(self._devices, shape.variant, shape.precision), shape.blocks, self.capabilities()
+                Subject(self._devices, shape.variant, shape.precision), sorted(kinds), self.capabilities()
             ):
                 raise McmcphyError(f"cuda:{shape.variant} failed its check against the CPU: {failure}")
             self._passed.add(key)

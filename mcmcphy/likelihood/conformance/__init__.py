@@ -2,14 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable, Collection
 from functools import partial
 from itertools import count
 from typing import Any
 
 import numpy as np
 
-from mcmcphy.data.blocks import Block
 from mcmcphy.likelihood.capabilities import (
     CATEGORY_MODELS,
     CATEGORY_WEIGHTS,
@@ -73,9 +72,8 @@ def failure(name: str, subject: Subject) -> str:
     return _complaint(partial(run_check, name, subject))
 
 
-def quick_failure(subject: Subject, blocks: Sequence[Block], needs: Collection[str] = ()) -> str:
-    """The same for one short check, which needs no kernel that these blocks would not."""
-    kinds = sorted({(block.states, block.categories) for block in blocks})
+def quick_failure(subject: Subject, kinds: list[tuple[int, int]], needs: Collection[str] = ()) -> str:
+    """The same for one short check, which needs only the kernels for these pairs of state and category counts."""
     trial = Trial(subject, {}, count())
     return _complaint(partial(values.sample, trial, np.random.default_rng(1), kinds, needs))
 

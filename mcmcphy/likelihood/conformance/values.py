@@ -34,7 +34,7 @@ from mcmcphy.likelihood.conformance.cases import (
     with_models,
     with_weights,
 )
-from mcmcphy.likelihood.conformance.rig import Rig, Trial
+from mcmcphy.likelihood.conformance.rig import Mismatch, Rig, Trial
 
 
 def _compare_tree(trial: Trial, tree: Tree, parts: list[Part]) -> Rig:
@@ -56,6 +56,8 @@ def sample(trial: Trial, rng: Generator, kinds: list[tuple[int, int]], needs: Co
     rig = Rig(trial, [simulated_part(rng, tree, process, 19) for process in processes])
     edge, last = tree.edge._replace(derivatives=False), tree.operations[-1].destination
     rig.compare(tree.work(len(kinds))._replace(edge=edge))
+    if not trial.subject.plugin.memory(rig.shape) >= 0:
+        raise Mismatch("it gave a negative amount of memory")
     for block in range(len(kinds)):
         if PATTERN_LIKELIHOODS in needs:
             rig.compare_patterns(block, edge)
