@@ -6,7 +6,6 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from mcmcphy.model.tree_priors.coalescent import log_root_density, new_coalescent
 from scipy import integrate, stats
 from scipy.linalg import expm
 
@@ -17,6 +16,7 @@ from mcmcphy.mcmc.settings import Settings
 from mcmcphy.model.patterns import compress
 from mcmcphy.model.spec import Prior
 from mcmcphy.model.state import new_model
+from mcmcphy.model.tree_priors.coalescent import log_root_density, new_coalescent
 from mcmcphy.model.tree_priors.time_trees import time_tree_term
 from mcmcphy.parallel.communicator import SerialCommunicator
 from mcmcphy.tree.convert import load_nodes, new_tree, to_phylogeny
