@@ -44,7 +44,7 @@ _TREE_OPTIONS = {
     "clock": ("strict", "Sample time trees."),
     "tree_prior": (
         "PRIOR",
-        "uniform (the default), yule, birth-death or coalescent (the default with dates).",
+        "uniform (the default), yule, birth-death, coalescent (the default with dates) or exponential-growth.",
     ),
     "clock_rate": (
         "PRIOR",
