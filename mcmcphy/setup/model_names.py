@@ -50,7 +50,7 @@ _STEMS: dict[str, tuple[DataType, ...]] = {
 _SITE_RATES = {
     term: each for each in components(SiteRates).values() if each.term for term in (each.term, *each.aliases)
 }
-_GTR_SUBMODEL = re.compile(r"(?:TN|TRN|TN93|K81|K3P|TPM[123]?|TIM[123]?|TVM)(?:E|EF|U|UF)?|[0-5]{6}")
+_GTR_SUBMODEL = re.compile(r"(?:K81|K3P|TPM[123]?|TIM[123]?|TVM)(?:E|EF|U|UF)?|[0-5]{6}")
 _OTHER_MODEL = re.compile(
     r"Q\..+|MT[A-Z]+|HIV[BW]|FLU|FLAVI|DCMUT|JTT-?DCMUT|PMB|LG4[MX]|C[1-6]0|STMTREV|UNREST|GY|MG|F84|MIX"
 )

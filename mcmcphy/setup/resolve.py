@@ -24,7 +24,6 @@ _FEWEST_TAXA = 4
 _NEEDS_PROCESS = {
     "clockvar": tuple(components(TreePrior)),
     "samplestrat": tuple(name for name, each in components(TreePrior).items() if each.incomplete_sampling),
-    "growth": ("coalescent",),
 }
 
 

@@ -10,12 +10,15 @@ import numpy as np
 from mcmcphy.jit.compile import address_of, compiled
 from mcmcphy.jit.pointers import call_proposal
 from mcmcphy.jit.struct import Struct
+from mcmcphy.likelihood.cache import accept, evaluate
 from mcmcphy.mcmc.problem import Problem
 from mcmcphy.mcmc.run import Run
 from mcmcphy.mcmc.settings import Hardware, Settings
 from mcmcphy.moves.registry import registry
 from mcmcphy.moves.state import ABORT, State
 from mcmcphy.parallel.communicator import SerialCommunicator
+from mcmcphy.tree.branches import set_rate
+from mcmcphy.tree.edits import commit, settle
 
 SCALE = float(os.environ.get("MCMCPHY_CHECK_SCALE", "1"))
 SEED = int(os.environ.get("MCMCPHY_CHECK_SEED", "1"))
@@ -33,6 +36,17 @@ def new_run(analysis, moves, seeds=(), hardware=HARDWARE, **settings):
     settings = {"seed": SEED, "chains": 1, "history": "none", "start": "random", **settings}
     problem = Problem(analysis, Settings(moves=moves, **settings), seed_trees=seeds)
     return Run(problem, hardware, 0, range(problem.settings.chains), SerialCommunicator())
+
+
+def scatter_rates(chain):
+    """Give each branch another relative rate, the way that an accepted proposal would."""
+    tree, cache = chain.tree, chain.core.cache
+    for edge, rate in enumerate(np.random.default_rng(0).lognormal(0.0, 0.5, tree.edges)):
+        set_rate(tree, edge, rate)
+    settle(tree)
+    chain.core.present.likelihood = evaluate(cache, tree, chain.model, 0, False)
+    accept(cache, tree, 0)
+    commit(tree)
 
 
 def sample(run, generations):

@@ -20,8 +20,10 @@ ROWS = unrooted.simulated_rows(TAXA, 40)
 
 
 def mixed_state(lean=False):
+    """Each branch has a rate of its own, as under a relaxed clock."""
     analysis = rooted.time_analysis(ROWS, "coalescent", tip_ages=rooted.dates(TAXA))
     run = harness.new_run(analysis, "nni", hardware=replace(harness.HARDWARE, lean=lean))
+    harness.scatter_rates(run.chains[0])
     run.advance(3000)
     return run, run.chains[0].state
 
@@ -33,7 +35,10 @@ def listed(state, lister, subtree, radius):
 
 def plain_score(tree):
     settle(tree)
+    time = tree.length.copy()
+    tree.length[:] *= tree.rate
     nodes = to_phylogeny(tree)
+    tree.length[:] = time
     return unrooted.log_likelihoods(ROWS, nodes.parent, nodes.length[None])[0]
 
 

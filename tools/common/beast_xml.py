@@ -1,6 +1,6 @@
 """An analysis as BEAST 1.10 reads it, with the operators and weights that BEAUti gives by default.
 
-It covers one partition under JC or HKY, a Yule or coalescent prior, and lognormal priors on the scalars.
+It covers one partition under JC or HKY, a Yule or coalescent prior, and lognormal or normal priors on the scalars.
 """
 
 from xml.sax.saxutils import quoteattr
@@ -11,6 +11,7 @@ from mcmcphy.model.priors import value_offsets
 
 _LETTERS = "?ACMGRSVTWYHKDB-"  # by the set of states
 _SCALE = '<scaleOperator scaleFactor="0.75" weight="3"><parameter idref="{}"/></scaleOperator>'
+_POSITIVE = 'lower="0"'
 _TREE = '<treeModel idref="tree"/>'
 _PROCESSES = {
     "yule": """<yuleModel id="yule" units="years"><birthRate>{net_diversification}</birthRate></yuleModel>
@@ -23,7 +24,14 @@ _PROCESSES = {
 <coalescentLikelihood id="process">
   <model><constantSize idref="constant"/></model><populationTree><treeModel idref="tree"/></populationTree>
 </coalescentLikelihood>""",
+    "exponential-growth": """<exponentialGrowth id="growing" units="years">
+  <populationSize>{population_size}</populationSize><growthRate>{growth_rate}</growthRate>
+</exponentialGrowth>
+<coalescentLikelihood id="process">
+  <model><exponentialGrowth idref="growing"/></model><populationTree><treeModel idref="tree"/></populationTree>
+</coalescentLikelihood>""",
 }
+_WALK = '<randomWalkOperator windowSize="1.0" weight="3"><parameter idref="{}"/></randomWalkOperator>'
 _UP_DOWN = """<upDownOperator scaleFactor="0.75" weight="3">
   <up><parameter idref="ages"/></up><down><parameter idref="clock_rate"/></down>
 </upDownOperator>"""
@@ -63,15 +71,20 @@ def _parameters(analysis, values):
             operators.append(_FREQUENCIES)
             columns.pop()
             continue
-        assert family == "lognormal"
         mean, spread = parameter.prior.arguments
+        if family == "normal":
+            priors.append(f'<normalPrior mean="{mean}" stdev="{spread}">{reference}</normalPrior>')
+            operators.append(_WALK.format(kind))
+            continue
+        assert family == "lognormal"
         priors.append(f'<logNormalPrior mu="{mean}" sigma="{spread}" offset="0">{reference}</logNormalPrior>')
         operators.append(
             _SCALE.format(kind).replace('"3"', '"1"') if kind == "kappa" else _SCALE.format(kind)
         )
         operators += [_UP_DOWN] * (kind == "clock_rate")
+    bounds = {"growth_rate": ""}
     definitions = {
-        kind: f'<parameter id="{kind}" value="{" ".join(map(repr, start))}" lower="0"/>'
+        kind: f'<parameter id="{kind}" value="{" ".join(map(repr, start))}" {bounds.get(kind, _POSITIVE)}/>'
         for kind, start in starts.items()
     }
     return definitions, *("\n".join(lines) for lines in (priors, operators, columns))

@@ -35,8 +35,11 @@ DATED = {
 }
 
 
-def analysis_of(name):
-    options = DATED if name.endswith("dated") else YULE
+GROWING = DATED | {"tree_prior": "exponential-growth", "prior": [*DATED["prior"], "growth=normal(0,1)"]}
+
+
+def analysis_of(name, options=None):
+    options = options or (DATED if name.endswith("dated") else YULE)
     return read_analysis(alignment(name), clock="strict", **options).analysis
 
 

@@ -13,7 +13,15 @@ import tempfile
 from pathlib import Path
 
 from mcmcphy.setup.request import read_analysis
-from tools.common.clock_runs import add_common_options, agree, analysis_of, read_run, run_beast, run_mcmcphy
+from tools.common.clock_runs import (
+    GROWING,
+    add_common_options,
+    agree,
+    analysis_of,
+    read_run,
+    run_beast,
+    run_mcmcphy,
+)
 from tools.common.trials import DATA, call_mrbayes
 
 # With MrBayes, on primates.nex.
@@ -21,8 +29,9 @@ BLOCKS = {
     "uniform": "lset nst=2 rates=gamma; prset brlenspr=clock:uniform;",
     "birth-death": "prset brlenspr=clock:birthdeath speciationpr=exp(0.2) extinctionpr=beta(2,2);",
     "coalescent": "prset brlenspr=clock:coalescence popsizepr=gamma(2,10);",
+    "growth": "prset brlenspr=clock:coalescence popsizepr=gamma(2,4) growthpr=exp(0.1) clockratepr=fixed(1);",
 }
-BEAST_DATA = ("DS3", "fluA_dated")
+BEAST_DATA = {"DS3": ("DS3",), "fluA_dated": ("fluA_dated",), "fluA_growth": ("fluA_dated", GROWING)}
 # Of each run.
 MRBAYES_GENERATIONS, BEAST_SECONDS, SECONDS = 100_000, 16, 2
 
@@ -38,14 +47,14 @@ def with_mrbayes(case, folder, options):
         finished.touch()
     analysis = read_analysis(folder / "data.nex").analysis
     theirs = [read_run(folder / f"mrbayes.run{run + 1}.t", analysis, 0) for run in range(options.runs)]
-    for run in theirs if case == "coalescent" else ():
+    for run in theirs if "popsize" in theirs[0].columns else ():
         run.columns["popsize"] = 2 * run.columns["popsize"]  # from diploid individuals to gene copies
     ours = run_mcmcphy(analysis, options, SECONDS * options.scale / 2)
     return agree(f"primates, {case}", "MrBayes", theirs, ours)
 
 
 def with_beast(name, folder, options):
-    analysis = analysis_of(name)
+    analysis = analysis_of(*BEAST_DATA[name])
     theirs = run_beast(name, analysis, folder, options, BEAST_SECONDS * options.scale)
     ours = run_mcmcphy(analysis, options, SECONDS * options.scale)
     return agree(f"{name}, {analysis.clock.tree_prior}", "BEAST", theirs, ours)

@@ -187,14 +187,6 @@ def _asymmetry(setting: Setting, subsets: list[Subset]) -> None:
         set_lack(subset, "symdirihyper", lack, "Use symdirihyperpr=fixed(infinity).", setting)
 
 
-def _growth(setting: Setting, subsets: list[Subset]) -> None:
-    constant = setting.choice(("fixed", "uniform", "exponential", "normal")) == "fixed" and not any(
-        setting.numbers()
-    )
-    for subset in subsets:
-        set_lack(subset, "growth", "population growth" * (not constant), "Use growthpr=fixed(0).", setting)
-
-
 _BY_SUPPORT: dict[Support, Callable[[Setting], StatedPrior]] = {
     Support.POSITIVE: scalar,
     Support.RATIO: lambda setting: scalar(setting, ("beta", *POSITIVE)),
@@ -219,7 +211,4 @@ _SPECIAL: dict[str, Callable[[Setting, list[Subset]], None]] = {
     "samplestrat": _sampling_strategy,
 }
 # Priors that ask for a model which no component provides.
-_LACKING: dict[str, Callable[[Setting, list[Subset]], None]] = {
-    "symdirihyperpr": _asymmetry,
-    "growthpr": _growth,
-}
+_LACKING: dict[str, Callable[[Setting, list[Subset]], None]] = {"symdirihyperpr": _asymmetry}
