@@ -35,8 +35,8 @@ class Family(NamedTuple):
     """What goes with one kind of tree."""
 
     mixtures: Mapping[str, str]
-    # The branch moves that are added unless named: the share of its foci that each visits in a pass, or for a
-    # move without a focus, its proposals in a pass.
+    # The branch moves that are added unless named: the share of its foci that each visits in a cycle, or for a
+    # move without a focus, its proposals in a cycle.
     companions: Mapping[str, float]
     default_companions: Mapping[str, float]
     fallback: str  # reaches every topology, and is added to a mixture that has no such move

@@ -42,7 +42,7 @@ class Variant(NamedTuple):
 
     label: str  # appended to the move's name, in brackets
     options: Struct
-    weight: float = 1.0  # for a parameter move, the most proposals that a pass needs
+    weight: float = 1.0  # for a parameter move, the most proposals that a cycle needs
 
 
 @dataclass(frozen=True)

@@ -2,7 +2,7 @@
 
 A proposal is a function `propose(state, options) -> float`, compiled `by_address`. It edits `state.tree`
 through `tree.edits`, or writes `state.model.values`, and returns the log Hastings ratio, Jacobians included;
-or VOID to give up. The sampler adds the priors and the likelihood, and takes a rejected proposal back.
+or ABORT to give up. The sampler adds the priors and the likelihood, and takes a rejected proposal back.
 """
 
 from __future__ import annotations

@@ -7,28 +7,7 @@
 A run k times as long finds a bias 1 / sqrt(k) times as large.
 """
 
-import argparse
-import os
-import secrets
-import subprocess
-import sys
-from pathlib import Path
-
-ROOT = Path(__file__).resolve().parents[2]
-
-
-def main():
-    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
-    parser.add_argument("--scale", type=float, default=10)
-    parser.add_argument("--seed", type=int, default=secrets.randbelow(10**6))
-    parser.add_argument("--processes", "-n", type=int, default=1, help="to share the checks among")
-    options, others = parser.parse_known_args()
-    print(f"seed {options.seed}", flush=True)
-    settings = {"MCMCPHY_CHECK_SCALE": str(options.scale), "MCMCPHY_CHECK_SEED": str(options.seed)}
-    command = [sys.executable, "-m", "pytest", "-q", "tests/moves", *others]
-    command += ["-n", str(options.processes)] * (options.processes > 1)
-    sys.exit(subprocess.run(command, cwd=ROOT, env=os.environ | settings).returncode)
-
+from tools.common.long_checks import run_longer
 
 if __name__ == "__main__":
-    main()
+    run_longer(__doc__, "tests/moves")

@@ -51,7 +51,7 @@ class Jump(Struct):
 
 @compiled
 def _draw_region(state: State, jump: Jump, root: int) -> float:
-    """Draw the new clades, and return the log chance of the subsplits that changed; VOID if none did."""
+    """Draw the new clades, and return the log chance of the subsplits that changed; ABORT if none did."""
     tree, guide = state.tree, state.guide
     jump.key[0], jump.arc[0], jump.count = clade(tree, root), root, 1
     log_chance, changes, index = 0.0, 0, -1
