@@ -29,7 +29,7 @@ class Universe:
 
     def select(self, source: Source, tokens: Sequence[Token]) -> Ints:
         """The members, from 0 and in order, that a list names."""
-        found = [self._members(token, Place(source, token.offset)) for token in _joined(tokens)]
+        found = [self._members(token, Place(source, token.offset)) for token in joined(tokens)]
         if len(found) == 1:
             return found[0]
         chosen = np.zeros(self.size, bool)
@@ -76,7 +76,12 @@ class Universe:
         return np.arange(first - 1, min(last, self.size), min(step, self.size), dtype=np.int32)
 
 
-def _joined(tokens: Sequence[Token]) -> list[Token]:
+def is_range(token: Token) -> bool:
+    """A single number is one too."""
+    return not token.quoted and bool(_RANGE.fullmatch(token.text.translate(_DASHES)))
+
+
+def joined(tokens: Sequence[Token]) -> list[Token]:
     r"""Put `1 - 9 \ 3` back together, and drop commas."""
     groups: list[list[Token]] = []
     previous = ","

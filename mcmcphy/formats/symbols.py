@@ -47,6 +47,7 @@ class Symbols:
 
     respect_case: bool = False
     missing: str = ""  # besides the usual ones
+    digits_are_states: bool = False  # even one that is declared missing, as in MrBayes
     match: str = ""
     standard: str = ""  # as declared
     equates: dict[str, str] = field(default_factory=dict)
@@ -79,10 +80,16 @@ class Symbols:
         # Even under respectcase, bases and amino acids may be in either case.
         caseless = [symbol for symbol in sets if datatype != "standard" or symbol not in states]
         sets = {symbol.lower(): sets[symbol] for symbol in caseless} | sets
-        sets |= dict.fromkeys(self.missing, everything)
+        sets |= dict.fromkeys(set(self.missing) - set(self.still_states(datatype)), everything)
         sets |= _unions(self.equates, sets)
         sets |= _unions({code: members for members, code in self.groups.items()}, sets)
         return {ord(symbol): bits for symbol, bits in sets.items() if ord(symbol) < 256}
+
+    def still_states(self, datatype: DataType) -> str:
+        """The symbols that are declared missing and yet keep their meaning, such as N for asparagine."""
+        digits = string.digits * self.digits_are_states
+        meant = {"dna": "ACGTURYMKSWHBVD", "protein": PROTEIN_STATES, "restriction": digits[:2]}
+        return "".join(symbol for symbol in self.missing if symbol in meant.get(datatype, digits))
 
     def _states(self, datatype: DataType, counts: Longs) -> str:
         if datatype != "standard":

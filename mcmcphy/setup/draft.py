@@ -24,6 +24,7 @@ from mcmcphy.model.components import SubstitutionModel
 from mcmcphy.model.registry import components, site_parameter_types, time_parameter_types
 from mcmcphy.model.site_rates.scales import PARTITION_RATES
 from mcmcphy.setup.block_files import BlockFiles
+from mcmcphy.setup.mrbayes.proposals import Proposals
 
 # What `link all` covers: as in MrBayes, not the partitions' rates.
 LINKABLE = tuple(dict.fromkeys(each.link for each in site_parameter_types() if each is not PARTITION_RATES))
@@ -164,6 +165,9 @@ class Draft:
         self.constraints: dict[str, Constraint] = {}
         self.calibrations: list[Setting] = []
         self.start_trees: list[tuple[str, Place]] = []  # by name
+        self.proposals = Proposals()
+        self.held_topology: tuple[str, Place] | None = None  # a start tree that no move can leave
+        self.last_coding: tuple[Setting, list[Subset]] | None = None
         self.unused_partitionings: list[str] = []
         self.outgroup: Ints = np.zeros(0, np.int32)
         self.last_links: dict[str, Setting] = {}  # for each parameter, the last link or unlink

@@ -20,7 +20,9 @@ from mcmcphy.setup import resolve
 from mcmcphy.setup.block_files import BlockFiles
 from mcmcphy.setup.distributions import branch_prior, scalar
 from mcmcphy.setup.draft import DEFAULT_PRIORS, BlockOptions, Draft, StatedPrior
-from mcmcphy.setup.mrbayes.lset import link
+from mcmcphy.setup.mrbayes.departures import note_departures
+from mcmcphy.setup.mrbayes.held import hold_still
+from mcmcphy.setup.mrbayes.lset import link, refuse_unlinked_tree_priors
 from mcmcphy.setup.mrbayes.prset import prset
 from mcmcphy.setup.options import ModelOptions, refuse_unknown
 from mcmcphy.setup.overrides import choose_models
@@ -69,6 +71,11 @@ def read_analysis(
     if start_tree in ("random", "parsimony", "perturbed"):
         run.start, start_tree, draft.start_trees = start_tree, None, []  # type: ignore[assignment]
     analysis, trees, dates = _freeze(draft, options)
+    if hold_still(draft, analysis, options):
+        analysis, trees, dates = _freeze(draft, options)
+    refuse_unlinked_tree_priors(draft, analysis, active_subsets(draft))
+    if draft.from_block and not options.get("model"):
+        note_departures(draft, analysis)
     start_trees = trees.start_trees(start_tree) if start_tree or run.start in (None, "user") else ()
     if start_trees or run.start == "user":
         run.start = "user" if start_trees else None

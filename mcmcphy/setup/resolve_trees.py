@@ -11,6 +11,7 @@ import numpy as np
 from mcmcphy.formats.names import did_you_mean, listing
 from mcmcphy.formats.nexus import tokenize
 from mcmcphy.formats.ranges import Universe
+from mcmcphy.formats.settings import expansions
 from mcmcphy.formats.text import FilePath, OptionSource, Place, excerpt, read_source
 from mcmcphy.jit.arrays import Ints
 from mcmcphy.setup.draft import Constraint, Draft, StatedPrior
@@ -54,6 +55,8 @@ class TreeResolver:
     def use_block(self, choice: StatedPrior) -> None:
         if choice.family == "fixed" and choice.setting:
             self.fix(*self._own_trees([(choice.names[0], choice.setting.place)])[0])
+        if self._draft.held_topology:
+            self.fix(*self._own_trees([self._draft.held_topology])[0])
         for constraint in named_constraints(self._draft, choice):
             if constraint.kind != "hard":
                 raise constraint.place.error(
@@ -149,11 +152,13 @@ class TreeResolver:
                 self._draft.alignment.names,
             )
             trees |= dict(zip(map(str.lower, found.names), found.trees, strict=True))
-        for name, place in wanted:
-            if name not in trees:
-                fix = did_you_mean(name, trees, "Define it in a trees block, after the data.")
+        placed = []
+        for name, place in dict(wanted).items():
+            if len(meant := expansions(name, trees)) != 1:
+                fix = did_you_mean(name, meant or trees, "Define it in a trees block.")
                 raise place.error(f"there is no tree named {excerpt(name)}", fix)
-        return [(self._pruned(trees[name]), place) for name, place in dict(wanted).items()]
+            placed.append((self._pruned(trees[meant[0]]), place))
+        return placed
 
     def _pruned(self, tree: Phylogeny) -> Phylogeny:
         """Without the deleted taxa. It may have nodes with one child."""

@@ -15,12 +15,24 @@ from mcmcphy.formats.names import did_you_mean
 from mcmcphy.formats.nexus import Command, commands, is_nexus, unquote
 from mcmcphy.formats.nexus_data import DATA_BLOCKS, DataReader
 from mcmcphy.formats.plain_alignments import read_plain_alignment
+from mcmcphy.formats.symbols import TYPE_NAMES
 from mcmcphy.formats.text import FilePath, Place, excerpt, read_source
 from mcmcphy.setup.draft import BlockOptions, Draft, Messages
-from mcmcphy.setup.mrbayes.block import BlockReader
+from mcmcphy.setup.mrbayes.block import BlockReader, stray_command
 from mcmcphy.setup.partitions import SET_BLOCKS, take_set_command
 
-_MODEL_WORDS = ("lset", "prset", "unlink", "mcmc", "mcmcp")
+# MrBayes carries out its commands in these blocks too, and outside any. It skips every other block.
+_BLOCKS_READ = ("", "trees", *DATA_BLOCKS)
+_SURELY_COMMANDS = (
+    "lset",
+    "prset",
+    "unlink",
+    "mcmc",
+    "mcmcp",
+    "propset",
+    "startvals",
+)  # and not a stray note
+_AS_GOOD_AS_A_BLOCK = (*_SURELY_COMMANDS, "link", "set", "execute", "sump", "sumt")
 
 
 def read_draft(path: FilePath, datatype: DataType | None = None) -> tuple[Draft, BlockOptions]:
@@ -32,7 +44,21 @@ def read_draft(path: FilePath, datatype: DataType | None = None) -> tuple[Draft,
         raise InputError("there is no matrix in this NEXUS file", fix, path)
     script.draft.from_block, script.draft.executed = script.has_block, script.executed
     script.draft.date_commands = script.date_commands
+    script.draft.alignment.symbols.digits_are_states = script.has_block
+    _warn_about_missing_states(script.draft)
     return script.draft, script.block.finish(script.draft) if script.has_block else BlockOptions()
+
+
+def _warn_about_missing_states(draft: Draft) -> None:
+    alignment = draft.alignment
+    for datatype, sites in alignment.divisions() if alignment.symbols.missing else ():
+        for symbol in alignment.symbols.still_states(datatype):
+            if count := np.count_nonzero((alignment.cells == ord(symbol)).sum(axis=0)[sites]):
+                draft.messages.warnings.append(
+                    f"The format calls {excerpt(symbol)} missing data or a gap, but in {TYPE_NAMES[datatype]} "
+                    f"data it is a state. As in MrBayes, it is read as that state, at {count:,} of the sites. "
+                    'If it does mean missing data, replace it with "?".'
+                )
 
 
 class _Script:
@@ -41,9 +67,10 @@ class _Script:
         self._open: list[str] = []
         self.executed: list[str] = []
         self.date_commands: list[Command] = []
-        self._files, self._quit = 0, False
+        self._files, self._quit, self._strayed = 0, False, False
         self.block, self.has_block = BlockReader(self._messages), False
         self.draft: Draft | None = None
+        self._early_trees: list[Command] = []  # from before the matrix
 
     def execute(self, path: FilePath) -> None:
         source = read_source(path)
@@ -61,14 +88,14 @@ class _Script:
 
     def _take(self, command: Command) -> None:
         if command.block == "mrbayes":
+            self.has_block = True
             self._take_mrbayes(command)
         elif command.block == "calibration" or (command.block in SET_BLOCKS and command.word == "calibrate"):
             self.date_commands.append(command)
+        elif command.block in _BLOCKS_READ and (word := stray_command(command)):
+            self._take_stray(command, word)
         elif self.block.sampled:
             return
-        elif command.block in DATA_BLOCKS and command.word in _MODEL_WORDS:
-            cause = f"this {command.word} is inside the {command.block} block"
-            raise command.error(cause, 'Put "end; begin mrbayes;" before it.')
         elif command.block in DATA_BLOCKS:
             if alignment := self._data.take(command):
                 draft = self._use(alignment, Place(command.source, command.start))
@@ -76,19 +103,31 @@ class _Script:
                     draft.has_site[draft.sites.select(eliminated.source, eliminated.tokens())] = False
         elif self.draft and command.block in SET_BLOCKS:
             take_set_command(self.draft, command)
-        elif self.draft and command.block == "trees":
-            self.draft.tree_commands.append(command)
+        elif command.block == "trees":
+            (self.draft.tree_commands if self.draft else self._early_trees).append(command)
         elif command.word == "begin" and did_you_mean(command.block, ["mrbayes"]):
             cause = f"the block {excerpt(command.block)} is not known, so it is skipped"
             self._messages.warnings.append(str(command.error(cause, 'Did you mean "mrbayes"?')))
-        elif not command.block and command.word in _MODEL_WORDS:
-            cause = f"this {command.word} is outside any block"
-            raise command.error(cause, 'Put it between "begin mrbayes;" and "end;", or remove it.')
+
+    def _take_stray(self, command: Command, word: str) -> None:
+        where = f"inside the {command.block} block" if command.block else "outside any block"
+        fix = 'Put it between "begin mrbayes;" and "end;", or remove it.'
+        try:
+            self._take_mrbayes(command)
+        except InputError as error:
+            if word in _SURELY_COMMANDS:
+                raise
+            self._messages.warnings.append(f"{error} It is {where}, so it is ignored.")
+            return
+        self.has_block |= word in _AS_GOOD_AS_A_BLOCK
+        if not self._strayed:
+            cause = f"this {word} is {where}. As in MrBayes, it is carried out, and so is any other like it"
+            self._messages.warnings.append(str(command.error(cause, fix)))
+        self._strayed = True
 
     def _take_mrbayes(self, command: Command) -> None:
-        self.has_block = True
         if self.draft:
-            self.draft.from_block = True
+            self.draft.from_block = self.has_block
         if command.word == "begin":
             return
         word = self.block.take(self.draft, command)
@@ -107,6 +146,7 @@ class _Script:
             alignment.declared = [(self._datatype, np.arange(alignment.sites, dtype=np.int32))]
         self._messages.warnings += alignment.warnings
         self.draft = Draft(alignment, self._messages)
+        self.draft.tree_commands, self._early_trees = self._early_trees, []
         return self.draft
 
     def _file_named(self, command: Command) -> Path:

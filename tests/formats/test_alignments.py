@@ -179,8 +179,6 @@ def test_a_wrong_count_of_sites_is_named(files, layout, width, wrong):
         (nexus(more="[never closed\nbegin x; end;"), "never closed"),
         (nexus(more="[" * 5000 + ";"), "limit"),
         (nexus(block="lset nst=6;").replace("mrbayes;", "mrbayes"), "has no end"),
-        (nexus(more="lset nst=6;"), "outside any block"),
-        (nexus().replace("; end;", "; lset nst=6; end;"), "inside the data block"),
         (nexus() + nexus(), "second matrix"),
         ("#NEXUS\nbegin trees; tree a = (a,b,c); end;", "no matrix"),
         (nexus(STANDARD | {"eel": "00021N"}, "standard"), 'unknown symbol "N"'),

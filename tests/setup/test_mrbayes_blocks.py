@@ -177,9 +177,10 @@ def test_sites_and_taxa_are_chosen(files):
     assert (request.analysis.outgroup, request.analysis.partitions[0].ordered) == ((2,), (1,))
 
 
-def test_a_name_that_is_a_number_comes_before_a_place(files):
+def test_a_number_is_a_name_if_it_is_quoted_or_an_outgroup(files):
     rows = dict(zip(["5", "4", "3", "1_2", "1"], DNA.values(), strict=True))
-    assert files.read(nexus(rows, block="delete 5;")).analysis.taxa == ("4", "3", "1_2", "1")
+    assert files.read(nexus(rows, block="delete '5';")).analysis.taxa == ("4", "3", "1_2", "1")
+    assert files.read(nexus(rows, block="outgroup 5;")).analysis.outgroup == (0,)
     assert files.read(nexus(rows, block="outgroup 1-2;")).analysis.outgroup == (0, 1)
 
 

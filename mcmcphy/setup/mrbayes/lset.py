@@ -9,14 +9,12 @@ from mcmcphy.formats.nexus import Command
 from mcmcphy.formats.ranges import Universe
 from mcmcphy.formats.settings import Setting, keyword, settings_of
 from mcmcphy.model.components import SiteRates, SubstitutionModel
-from mcmcphy.model.registry import components, site_parameter_types
+from mcmcphy.model.registry import components, site_parameter_types, type_of
+from mcmcphy.model.spec import Analysis
 from mcmcphy.setup.draft import LINKABLE, Draft, Lack, Subset
+from mcmcphy.setup.mrbayes.idle import idle_words
 
-# These matter only to models that are refused, or to how MrBayes computes.
-_IDLE = (
-    *("code", "omegavar", "nbetacat", "nlnormcat", "nmixtcat", "nm10gammacat", "nm10betacat"),
-    *("usegibbs", "gibbsfreq", "augment"),
-)
+_IDLE = idle_words("lset")
 _KEYS = ("nst", "rates", "ngammacat", "coding", "ploidy", "nucmodel", "covarion", "parsmodel", *_IDLE)
 _NST = dict(sorted((each.nst, name) for name, each in components(SubstitutionModel).items() if each.nst))
 # A distribution of site rates, and whether there are invariable sites.
@@ -35,11 +33,14 @@ _NUCLEOTIDE_MODELS = {
 }
 _CODINGS = ("all", "variable", "informative", "noabsencesites", "nopresencesites")
 _OTHER_CODINGS = ("nosingletons", "nosingletonpresence", "nosingletonabsence")
-_LINKS = (
-    *(*LINKABLE, "ratemultiplier", "topology", "brlens", "omega", "correlation", "switchrates", "popsize"),
-    *("speciationrate", "extinctionrate", "fossilizationrate", "growthrate", "cpprate", "cppmultdev"),
-    *("cppevents", "tk02var", "tk02branchrates", "igrvar", "igrbranchrates", "mixedvar", "mixedbrchrates"),
-)
+# The parameters of tree priors, by the keywords of their priors.
+_TIME_LINKS = {
+    "popsize": "popsize",
+    "speciation": "speciationrate",
+    "extinction": "extinctionrate",
+    "growth": "growthrate",
+}
+_LINKS = (*LINKABLE, "ratemultiplier", "topology", "brlens", *_TIME_LINKS.values(), *idle_words("link"))
 _LINK_ALIASES = {"statefreqpr": "statefreq", "ratepr": "ratemultiplier"}
 _LINK_ALIASES |= {alias: each.link for each in site_parameter_types() for alias in each.aliases}
 
@@ -77,6 +78,8 @@ def lset(draft: Draft, command: Command) -> list[str]:
     """Returns the keywords that cannot change the posterior."""
     idle = []
     for key, setting, subsets in applied_settings(draft, command, _KEYS, {"ncat": "ngammacat"}):
+        if key == "coding":
+            draft.last_coding = setting, subsets
         if key in _IDLE:
             idle.append(key)
         elif not [subset for subset in subsets if _set(subset, key, setting)]:
@@ -162,3 +165,12 @@ def link(draft: Draft, command: Command, together: bool) -> None:
             number = shared if together else draft.new_link()
             subset.links |= dict.fromkeys(LINKABLE if key == "all" else (key,), number)
         draft.last_links[key] = setting
+
+
+def refuse_unlinked_tree_priors(draft: Draft, analysis: Analysis, subsets: list[Subset]) -> None:
+    """MrBayes accepts them, and then stops, since its one tree has only one prior."""
+    for index in analysis.clock.parameters if analysis.clock else ():
+        parameter = analysis.parameters[index]
+        key = _TIME_LINKS.get(type_of(parameter).keyword, "")
+        if parameter.prior.family != "fixed" and len({subset.links.get(key, 0) for subset in subsets}) > 1:
+            raise draft.last_links[key].error("one tree cannot have several of these", "Remove it.")

@@ -13,15 +13,10 @@ from mcmcphy.setup import distributions
 from mcmcphy.setup.distributions import POSITIVE, PROPORTION, fixed_vector, scalar, vector
 from mcmcphy.setup.draft import DEFAULT_PRIORS, Draft, StatedPrior, Subset
 from mcmcphy.setup.model_names import MATRICES, MIXED_MATRICES
+from mcmcphy.setup.mrbayes.idle import idle_words
 from mcmcphy.setup.mrbayes.lset import applied_settings, set_lack
 
-# Priors of models that are refused elsewhere.
-_IDLE = (
-    *("omegapr", "ny98omega1pr", "ny98omega3pr", "m3omegapr", "m10betapr", "m10gammapr", "codoncatfreqs"),
-    *("ratecorrpr", "covswitchpr", "fossilizationpr", "popvarpr", "cppratepr", "cppmultdevpr", "tk02varpr"),
-    *("igrvarpr", "ibrvarpr", "bmvarpr", "ilnvarpr", "wnvarpr", "mixedvarpr", "generatepr", "browncorrpr"),
-    "brownscalepr",
-)
+_IDLE = idle_words("prset")
 _DECLARED = {f"{each.keyword}pr": each for each in (*site_parameter_types(), *time_parameter_types())}
 _ALIASES = {alias: key for key, declared in _DECLARED.items() for alias in declared.aliases}
 _CLOCKS = {each.in_block: name for name, each in components(TreePrior).items() if each.in_block}
@@ -40,17 +35,22 @@ def prset(draft: Draft, command: Command) -> list[str]:
     idle = []
     keys = dict.fromkeys((*_READERS, *_SPECIAL, *_LACKING, *_IDLE))
     for key, setting, subsets in applied_settings(draft, command, keys, _ALIASES):
-        if key in _SPECIAL:
-            _SPECIAL[key](setting, subsets)
-        elif key in _READERS:
-            choice = _READERS[key](setting)
-            for subset in subsets:
-                subset.priors[key.removesuffix("pr")] = choice
+        if key in _SPECIAL or key in _READERS:
+            set_prior(key, setting, subsets)
         elif key in _LACKING:
             _LACKING[key](setting, subsets)
         else:
             idle.append(key)
     return idle
+
+
+def set_prior(key: str, setting: Setting, subsets: list[Subset]) -> None:
+    if key in _SPECIAL:
+        _SPECIAL[key](setting, subsets)
+        return
+    choice = _READERS[key](setting)
+    for subset in subsets:
+        subset.priors[key.removesuffix("pr")] = choice
 
 
 def _proportion(setting: Setting) -> StatedPrior:

@@ -8,19 +8,16 @@ from collections.abc import Iterator
 
 from mcmcphy.errors import InputError
 from mcmcphy.formats.nexus import Command
-from mcmcphy.formats.settings import Setting, keyword, settings_of
-from mcmcphy.setup.draft import BlockOptions, Messages
+from mcmcphy.formats.settings import Setting, expansions, keyword, settings_of
+from mcmcphy.setup.draft import BlockOptions, Draft, Messages
+from mcmcphy.setup.mrbayes.departures import differs
 from mcmcphy.setup.mrbayes.files import FilesReader
+from mcmcphy.setup.mrbayes.idle import idle_words
 
 _MOST_CHAINS = 10_000
 _BURNIN = ("relburnin", "burnin", "burninfrac")
 _MCMC = ("ngen", "nruns", "nchains", "temp", "samplefreq", "stoprule", "starttree", "data", "seed", *_BURNIN)
-_IDLE_MCMC = (
-    *("reweight", "swapfreq", "nswaps", "printfreq", "printall", "printmax", "mcmcdiagn", "diagnfreq"),
-    *("diagnstat", "minpartfreq", "allchains", "allcomps", "stopval", "savetrees", "checkpoint", "checkfreq"),
-    *("filename", "startparams", "nperts", "ordertaxa", "append", "autotune", "tunefreq", "savebrlens"),
-    *("swapseed", "runidseed", "swapadjacent", "redirect"),
-)
+_IDLE_MCMC = idle_words("mcmc")
 _IDLE_SUMMARY = (
     *("nruns", "ntrees", "filename", "minpartfreq", "displaygeq", "conformat", "outputname", "calctreeprobs"),
     *("showtreeprobs", "hpd", "savebrparams", "minbrparamfreq", "minprob", "printtofile", "plot", "marglike"),
@@ -37,14 +34,18 @@ class RunReader:
         self.files = FilesReader(messages)
         self._relative = True
         self._burnin: Setting | None = None
+        self._last: dict[str, Setting] = {}
 
     def mcmc(self, command: Command) -> list[str]:
         """Returns the keywords that cannot change the posterior."""
         idle: list[str] = []
         for setting in settings_of(command):
             word = "starttree" if setting.key.lower() == "startingtree" else setting.key
-            if not word[0].isdigit() or idle[-1:] != ["reweight"]:
+            if command.word == "ssp" and expansions(word, idle_words("ssp")) and not expansions(word, _MCMC):
+                idle.append(word.lower())
+            elif not word[0].isdigit() or idle[-1:] != ["reweight"]:
                 key = keyword(word, (*_MCMC, *_IDLE_MCMC), "a setting of mcmc", setting.place)
+                self._last[key] = setting
                 if key not in _IDLE_MCMC:
                     self.set(key, setting)
                 if not self.files.take("mcmc", key, setting) and key in _IDLE_MCMC:
@@ -83,7 +84,7 @@ class RunReader:
             case "nchains":
                 block_options.chains = setting.integer(1, _MOST_CHAINS)
             case "temp":
-                block_options.temp = setting.number() or None
+                block_options.temp = self._heat(setting)
             case "samplefreq":
                 block_options.sample_every = setting.integer(1)
             case "stoprule":
@@ -103,6 +104,30 @@ class RunReader:
                 block_options.burnin_fraction = setting.number(0.0, 0.99)
             case "contype":
                 block_options.consensus = setting.choice(("halfcompat", "allcompat"))
+
+    def _heat(self, setting: Setting) -> float | None:
+        if setting.words or not setting.arguments:
+            return setting.number() or None
+        if setting.numbers()[:1] != (1,):
+            raise setting.error("the first chain must be the cold one", "Begin the list with 1.")
+        self._messages.notes.append(str(setting.error("the list is ignored: the heating tunes itself")))
+        return None
+
+    def start_chains(self, draft: Draft) -> None:
+        """What `mcmc` does to the starting values before its first generation."""
+        tree, perturb, values, append = map(self._last.get, ("starttree", "nperts", "startparams", "append"))
+        start, perturbed = tree.choice(_STARTS) if tree else "current", perturb and perturb.integer()
+        draft.proposals.drop_starts(
+            trees=bool(perturbed) or start in ("random", "parsimony"),
+            numbers=bool(values and values.choice(("reset", "current")) == "reset"),
+        )
+        replacing = perturb if perturbed else tree if start == "parsimony" else None
+        if replacing and draft.subsets[0].priors["topology"].family == "fixed":
+            fault = differs("fixes a tree of its own making in place of the one that topologypr names")
+            self._messages.notes.append(str(replacing.error(fault, "Remove this setting.")))
+        if append and append.yes():
+            fix = "To go on with a run of mcmcphy, use `mcmcphy resume`."
+            self._messages.notes.append(str(append.error("no checkpoint of MrBayes is read", fix)))
 
     def finish(self) -> BlockOptions:
         block_options, burnin = self.block_options, self._burnin

@@ -2,25 +2,57 @@
 
 from __future__ import annotations
 
+import itertools
+
+import numpy as np
+
 from mcmcphy.formats.limits import MAX_PARTITIONS
 from mcmcphy.formats.names import did_you_mean
 from mcmcphy.formats.nexus import Command, Token
-from mcmcphy.formats.ranges import check_cover, split_at
+from mcmcphy.formats.ranges import Universe, check_cover, describe, is_range, joined, split_at
 from mcmcphy.formats.settings import Setting, keyword, settings_of, to_number
 from mcmcphy.formats.text import Place, excerpt
 from mcmcphy.jit.arrays import Ints
 from mcmcphy.setup.draft import Constraint, Draft, Part, new_subset
+from mcmcphy.setup.mrbayes.departures import differs
 from mcmcphy.setup.partitions import datatypes_of, definition, part_name
+
+
+def _select(draft: Draft, universe: Universe, command: Command, tokens: list[Token]) -> Ints:
+    """The members of a list, in which a bare number counts places even if some taxon has it as its name."""
+    source, items = command.source, joined(tokens)
+    for item, following in itertools.pairwise(items):
+        takes_names = command.word[:1] in "dr" and universe.index.has(following.text)  # delete and restore
+        if is_range(item) and not is_range(following) and not takes_names:
+            fault = f"drops {item.text} from this list, because a name follows it"
+            draft.messages.notes.append(str(command.error(differs(fault), "Put the names first.", item)))
+    for number, item in enumerate(items):
+        place = int(item.text) if is_range(item) and item.text.isdecimal() else 0
+        if universe.index.has(item.text) and 0 < place <= universe.size:
+            items[number] = item._replace(text=(name := universe.index.taxa[place - 1]), quoted=True)
+            if name != item.text:
+                cause = f"as in MrBayes, {place} is the taxon in that place, {excerpt(name)}, not the one so named"
+                fix = f"For that one, write {universe.index.taxa.index(item.text) + 1}."
+                draft.messages.warnings.append(str(command.error(cause, fix, item)))
+    return universe.select(source, items)
+
+
+def _chosen(draft: Draft, universe: Universe, command: Command) -> Ints:
+    for token in command.tokens():
+        if token.word != "all" and token.word and "all".startswith(token.word[:3]):
+            fault = f'takes {excerpt(token.text)} for the word "all"'
+            draft.messages.notes.append(str(command.error(differs(fault), "Rename it.", token)))
+    return _select(draft, universe, command, command.tokens())
 
 
 def charset(draft: Draft, command: Command) -> None:
     head, members = definition(command)
-    draft.sites.sets[head[0].text.lower()] = draft.sites.select(command.source, members)
+    draft.sites.sets[head[0].text.lower()] = _select(draft, draft.sites, command, members)
 
 
 def taxset(draft: Draft, command: Command) -> None:
     head, members = definition(command)
-    draft.taxa.sets[head[0].text.lower()] = draft.taxa.select(command.source, members)
+    draft.taxa.sets[head[0].text.lower()] = _select(draft, draft.taxa, command, members)
 
 
 def partition(draft: Draft, command: Command) -> None:
@@ -40,15 +72,37 @@ def partition(draft: Draft, command: Command) -> None:
         Part(part_name(group), draft.sites.select(source, group), Place(source, group[0].offset))
         for group in groups
     ]
+    _settle_overlaps(draft, parts, groups)
     check_cover([part[:3] for part in parts], draft.has_site, Place(source, command.start))
     draft.partitionings[head[0].text.lower()] = parts
+
+
+def _settle_overlaps(draft: Draft, parts: list[Part], groups: list[list[Token]]) -> None:
+    """As in MrBayes, a charset takes its sites from any earlier part. A range of numbers may not."""
+    owner = np.full(draft.sites.size, -1, np.int32)
+    for number, (part, group) in enumerate(zip(parts, groups, strict=True)):
+        if (owner[part.sites] >= 0).any():
+            named = draft.sites.select(part.place.source, [t for t in joined(group) if not is_range(t)])
+            for loser in np.setdiff1d(owner[named], [-1]).tolist():
+                taken, earlier = named[owner[named] == loser], parts[loser]
+                parts[loser] = earlier._replace(sites=np.setdiff1d(earlier.sites, taken))
+                cause = f"{excerpt(part.name)} overlaps {excerpt(earlier.name)} at {describe(taken)}"
+                error = part.place.error(cause, "Put each site in only one partition.")
+                if not len(parts[loser].sites):
+                    raise error
+                warning = part.place.error(f"{cause}; as in MrBayes, the later one gets them", error.fix)
+                draft.messages.warnings.append(str(warning))
+        owner[part.sites] = number
 
 
 def set_partition(draft: Draft, setting: Setting) -> None:
     """As in MrBayes, this puts every model and prior back to its default."""
     names, wanted = ["default", *draft.partitionings], setting.value().lower()
     if wanted not in names and wanted.isdecimal() and 1 <= int(wanted[:18]) <= len(names):
-        wanted = names[int(wanted) - 1]
+        # MrBayes's help counts the default as the first. Version 3.2.7a does not, and fails on the last number.
+        wanted = names[min(int(wanted), len(names) - 1)]
+        cause = f"the number is taken to mean {excerpt(wanted)}, but versions of MrBayes count differently"
+        draft.messages.warnings.append(str(setting.error(cause, "Give the name.")))
     if wanted not in names:
         fix = did_you_mean(wanted, names, 'Define it first, with "partition".')
         raise setting.error("there is no partition of that name", fix)
@@ -61,11 +115,11 @@ def set_partition(draft: Draft, setting: Setting) -> None:
 
 
 def choose_sites(draft: Draft, command: Command, wanted: bool) -> None:
-    draft.has_site[draft.sites.select(command.source, command.tokens())] = wanted
+    draft.has_site[_chosen(draft, draft.sites, command)] = wanted
 
 
 def choose_taxa(draft: Draft, command: Command, wanted: bool) -> None:
-    draft.has_taxon[draft.taxa.select(command.source, command.tokens())] = wanted
+    draft.has_taxon[_chosen(draft, draft.taxa, command)] = wanted
 
 
 def outgroup(draft: Draft, command: Command) -> None:
@@ -87,7 +141,7 @@ def ctype(draft: Draft, command: Command) -> None:
     kind = keyword(tokens[0].text, ("ordered", "unordered", "irreversible"), "a character type", place)
     if kind == "irreversible":
         raise command.error("irreversible characters are not supported", "Use ordered or unordered.")
-    draft.ordered[draft.sites.select(command.source, tokens[2:])] = kind == "ordered"
+    draft.ordered[_select(draft, draft.sites, command, tokens[2:])] = kind == "ordered"
 
 
 def constraint(draft: Draft, command: Command) -> None:
@@ -96,7 +150,7 @@ def constraint(draft: Draft, command: Command) -> None:
     for token in head[1:]:
         if to_number(token.text) is None:  # a number is a probability, which MrBayes ignores too
             kind = keyword(token.text, ("hard", "negative", "partial"), "a kind of constraint", place)
-    taxa = draft.taxa.select(command.source, split_at(members, ":")[0] if kind == "partial" else members)
+    taxa = _select(draft, draft.taxa, command, split_at(members, ":")[0] if kind == "partial" else members)
     draft.constraints[head[0].text.lower()] = Constraint(head[0].text, taxa, place, kind)
 
 
