@@ -19,10 +19,14 @@ from mcmcphy.formats.text import FilePath
 from mcmcphy.jit.arrays import Floats, Ints, Longs
 from mcmcphy.store.atomic import replacing
 from mcmcphy.store.guard import refuse_inputs
-from mcmcphy.store.stream import CheckedStream
+from mcmcphy.store.opening import Kind, open_sound, refusing_malformed
+from mcmcphy.store.stream import CheckedStream, read_stream
 
 _FORMAT, _VERSION = "mcmcphy subsplit DAG", 1
 _REMAKE = "Make one with `mcmcphy dag build` or `mcmcphy dag search`."
+_OTHER = "this is not a DAG file"
+# Its checksums are datasets that earlier releases pass over, so they came without a new version.
+_DAG = Kind(_FORMAT, "version", _VERSION, _VERSION + 1, _OTHER, _OTHER, _REMAKE, "this DAG file", _REMAKE)
 
 
 class Growth(NamedTuple):
@@ -74,19 +78,12 @@ def write_dag(record: DagRecord, path: FilePath, force: bool) -> None:
 def read_dag(path: FilePath) -> DagRecord:
     if not Path(path).is_file():
         raise InputError("there is no such file", "Check the path.", path)
-    if not h5py.is_hdf5(path):
-        raise InputError("this is not a DAG file", _REMAKE, path)
-    try:
-        with CheckedStream(path) as stream, h5py.File(stream, "r") as file:
-            if file.attrs.get("format") != _FORMAT:
-                raise InputError("this is not a DAG file", _REMAKE, path)
-            if file.attrs["version"] > _VERSION:
-                raise InputError("a newer mcmcphy wrote this DAG", "Upgrade mcmcphy.", path)
+
+    def read(stream: CheckedStream) -> DagRecord:
+        with open_sound(stream, Path(path), _DAG) as file, refusing_malformed(Path(path), _DAG):
             return _record(file)
-    except PermissionError:
-        raise
-    except (OSError, KeyError, TypeError, ValueError, IndexError):
-        raise InputError("this DAG file is damaged", _REMAKE, path) from None
+
+    return read_stream(path, read)
 
 
 def _record(file: h5py.File) -> DagRecord:

@@ -13,6 +13,7 @@ from mcmcphy.parallel.launcher import detect_launch
 from mcmcphy.parallel.local import LocalWorld
 from mcmcphy.parallel.pool import WorkerPool
 from mcmcphy.parallel.world import Lost, World
+from mcmcphy.runner.audit import audit
 from mcmcphy.runner.binding import binding_warning
 from mcmcphy.runner.block_length import went_past
 from mcmcphy.runner.display import Display, clock, counted
@@ -46,6 +47,9 @@ class Leader:
         plan, shares = self._plan, self._place()
         self._check_binding()
         hardware = Allocator(self._pool, plan, shares, self._display).allocate()
+        if plan.saved:
+            with self._signals.interrupting():
+                audit(plan.outputs.run_file, plan.saved, plan.problem, hardware[0])
         loop = Loop(plan, self._pool, Recording(plan, hardware), self._signals, self._display, self._started)
         checkpoints = map(self._checkpoints_for, shares)
         loop.begin(self._pool.ask_each(Worker.build, list(zip(hardware, checkpoints, strict=True))))

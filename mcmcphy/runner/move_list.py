@@ -20,7 +20,6 @@ class MoveList:
     def __init__(self, present: Sequence[str], saved: Saved | None) -> None:
         stored = saved.header.moves if saved else ()
         self.names = (*stored, *(move for move in present if move not in stored))
-        self.has_grown = self.names != stored
         self._numbers = np.array([self.names.index(move) for move in present], np.int32)
         self._stored_counts = dict(enumerate(saved.statistics if saved else ()))
         self._forgotten: dict[int, dict[str, np.ndarray]] = {}

@@ -89,17 +89,13 @@ class Outputs:
 
     def with_earlier_run(self) -> Outputs:
         """Only the run file that is about to be replaced knows which names its block chose."""
-        from mcmcphy.store.pieces import open_pieces, refusing_damage
+        from mcmcphy.store.pieces import read_pieces, refusing_damage
 
         if not self.run_file.exists():
             return self
         paths = []
-        with (
-            contextlib.suppress(McmcphyError),
-            open_pieces(self.run_file) as pieces,
-            refusing_damage(self.run_file),
-        ):
-            record = pieces.remarks().settings
+        with contextlib.suppress(McmcphyError), refusing_damage(self.run_file):
+            record = read_pieces(self.run_file, lambda pieces: pieces.remarks().settings)
             paths = [
                 path
                 for path in self.stored(self.run_file, False, record).summaries

@@ -25,7 +25,7 @@ from mcmcphy.runner.spacing import Spacing
 from mcmcphy.setup.draft import BlockOptions
 from mcmcphy.setup.options import ModelOptions
 from mcmcphy.setup.request import Request, read_analysis
-from mcmcphy.store.pieces import open_pieces, refusing_damage
+from mcmcphy.store.pieces import read_pieces, refusing_damage
 from mcmcphy.store.reader import Saved, read_saved
 from mcmcphy.tree.phylogeny import Phylogeny
 
@@ -86,8 +86,8 @@ def plan_resume(
     run_file = Path(path)
     if not run_file.is_file() and Path(f"{path}.h5").is_file():
         run_file = Path(f"{path}.h5")
-    with open_pieces(run_file):
-        lock = take_output(run_file)
+    read_pieces(run_file, lambda _: None)  # what is no run gets no lock beside it
+    lock = take_output(run_file)
     saved = read_saved(run_file)
     with refusing_damage(run_file):
         goal = _goal_on_resuming(goal, saved, run_file)
@@ -102,7 +102,7 @@ def plan_resume(
             precision=record["precision"],
             checkpoint_seconds=resources.checkpoint_seconds or record["checkpoint_every"],
         )
-    problem = Problem(saved.header.analysis, settings, seed_trees=saved.header.seed_trees)
+        problem = Problem(saved.header.analysis, settings, seed_trees=saved.header.seed_trees)
     _check_backend(problem, resources)
     return JobPlan(problem, goal, resources, outputs, lock, record, True, saved)
 

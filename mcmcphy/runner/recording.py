@@ -11,6 +11,7 @@ import h5py
 import numba
 import numpy as np
 
+from mcmcphy.errors import InputError
 from mcmcphy.likelihood.choice import BackendChoice
 from mcmcphy.mcmc.settings import Hardware
 from mcmcphy.runner.move_list import MoveList
@@ -30,8 +31,12 @@ class Recording:
     def __init__(self, plan: JobPlan, hardware: Sequence[Hardware]) -> None:
         problem = self._problem = plan.problem
         self._moves = MoveList(problem.moves, plan.saved)
-        self._header_changed = self._moves.has_grown
         header = Header(problem.analysis, problem.columns, self._moves.names, problem.seed_trees)
+        if plan.saved:
+            if lost := [each.name for each in plan.saved.header.series if each not in header.series]:
+                cause = f"the run samples {', '.join(lost)}, which this version cannot go on with"
+                raise InputError(cause, "Upgrade mcmcphy.", plan.outputs.run_file)
+            header = replace(header, attachments=plan.saved.header.attachments)
         self._writer = Writer(plan.outputs.run_file, header, plan.lock, fresh=plan.saved is None)
         used: dict[str, Any] = {
             "backend": ", ".join(backend_names(hardware)),
@@ -54,8 +59,7 @@ class Recording:
 
     def commit(self, checkpoints: Sequence[Arrays], progress: dict[str, Any], merge: bool | None) -> None:
         remarks = replace(self._remarks, progress=progress)
-        self._writer.commit(checkpoints, remarks, merge=True if self._header_changed else merge)
-        self._header_changed = False
+        self._writer.commit(checkpoints, remarks, merge=merge)
 
     def posterior(self) -> Posterior:
         return self._writer.posterior(self._remarks)

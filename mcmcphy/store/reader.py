@@ -11,7 +11,9 @@ import numpy as np
 
 from mcmcphy.model.spec import Analysis
 from mcmcphy.store.analysis import decode_analysis
-from mcmcphy.store.pieces import Pieces, open_pieces, refusing_damage
+from mcmcphy.store.cross_checks import cross_check
+from mcmcphy.store.optional import read_attachments, read_series, series_rows
+from mcmcphy.store.pieces import Pieces, read_pieces
 from mcmcphy.store.records import Posterior, RunRecord, Statistics
 from mcmcphy.store.schema import Arrays, Header, Remarks, digest, run_group
 from mcmcphy.tree.phylogeny import Phylogeny
@@ -25,6 +27,7 @@ class Saved:
     remarks: Remarks
     statistics: tuple[Statistics, ...]
     checkpoints: tuple[Arrays, ...]
+    version: int  # of the file's format
 
     @property
     def generations(self) -> tuple[int, ...]:
@@ -33,19 +36,31 @@ class Saved:
 
 def read_posterior(path: str | PathLike[str], *, history: bool = True) -> Posterior:
     """Everything up to the job's last checkpoint. Without `history`, no changes or proposals are read."""
-    with open_pieces(Path(path)) as pieces, refusing_damage(Path(path)):
-        return posterior_of(pieces, _header(pieces.first), pieces.remarks(), history)
+
+    def read(pieces: Pieces) -> Posterior:
+        # Format 1 has no checksum over the rest, so it is compared with its checkpoint, which has one.
+        header = _saved(pieces).header if pieces.version == 1 else _header(pieces.first)
+        return posterior_of(pieces, header, pieces.remarks(), history)
+
+    return read_pieces(Path(path), read)
 
 
 def read_saved(path: Path) -> Saved:
-    with open_pieces(path) as pieces, refusing_damage(path):
-        runs = range(len(pieces.first["runs"]))
-        return Saved(
-            _header(pieces.first),
-            pieces.remarks(),
-            tuple(map(pieces.statistics, runs)),
-            tuple(_checkpoint(pieces.last[f"{run_group(run)}/checkpoint"]) for run in runs),
-        )
+    return read_pieces(path, _saved)
+
+
+def _saved(pieces: Pieces) -> Saved:
+    runs = range(len(pieces.first["runs"]))
+    saved = Saved(
+        _header(pieces.first),
+        pieces.remarks(),
+        tuple(map(pieces.statistics, runs)),
+        tuple(_checkpoint(pieces.last[f"{run_group(run)}/checkpoint"]) for run in runs),
+        pieces.version,
+    )
+    if saved.version == 1:
+        cross_check(pieces, saved.header, saved.checkpoints)
+    return saved
 
 
 def posterior_of(pieces: Pieces, header: Header, remarks: Remarks, history: bool) -> Posterior:
@@ -57,7 +72,8 @@ def posterior_of(pieces: Pieces, header: Header, remarks: Remarks, history: bool
         if samples.values.shape != (len(samples.parent), len(header.columns)):
             raise ValueError("its parameter samples have the wrong shape")
         tables = {name: pieces.table(run, name) for name in ("changes", "proposals", "splits") if history}
-        records.append(RunRecord(samples, pieces.statistics(run), **tables))
+        series = series_rows(pieces, run, header, samples)
+        records.append(RunRecord(samples, pieces.statistics(run), **tables, series=series))
     return Posterior(
         taxa,
         rooted,
@@ -67,6 +83,8 @@ def posterior_of(pieces: Pieces, header: Header, remarks: Remarks, history: bool
         header.analysis,
         remarks.settings,
         remarks.versions,
+        header.series,
+        header.attachments,
     )
 
 
@@ -77,9 +95,8 @@ def _header(file: h5py.File) -> Header:
         parent, length = file["seed_trees/parent"][()], file["seed_trees/length"][()]
         _check_trees(parent, length, analysis)
         seeds = [Phylogeny(len(analysis.taxa), *rows) for rows in zip(parent, length, strict=True)]
-    return Header(
-        analysis, tuple(file["columns"].asstr()[()]), tuple(file["moves"].asstr()[()]), tuple(seeds)
-    )
+    columns, moves = (tuple(file[name].asstr()[()]) for name in ("columns", "moves"))
+    return Header(analysis, columns, moves, tuple(seeds), read_series(file), read_attachments(file))
 
 
 def _checkpoint(group: h5py.Group) -> Arrays:

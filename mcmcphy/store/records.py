@@ -5,6 +5,8 @@ from __future__ import annotations
 from dataclasses import dataclass, field
 from typing import Any
 
+import numpy as np
+
 from mcmcphy.jit.arrays import Bytes2, Flags, Floats, Floats2, Ints, Ints2, Longs, Longs2, Singles, Singles2
 from mcmcphy.model.spec import Analysis
 
@@ -19,6 +21,30 @@ class Samples:
     values: Floats2  # a column for each of `Posterior.columns`
     parent: Ints2  # as in `Phylogeny`
     length: Singles2  # substitutions a site; in a time tree, time
+
+
+@dataclass(frozen=True)
+class Series:
+    """Declares an array that goes with every sample, such as a rate on each branch or the ages of the tips.
+
+    `axes` names the dimensions of one sample's array. `node` runs as in `Samples.parent`, and stands for the
+    branch above; `taxon` runs over all taxa. Others, such as `partition` or `power`, have any fixed size.
+    """
+
+    name: str
+    meaning: str  # in words, with the unit
+    axes: tuple[str, ...] = ()
+    labels: tuple[str, ...] = ()  # of the last axis, if it needs any
+
+
+@dataclass(frozen=True, eq=False)
+class Attachment:
+    """A result that was computed from a job's samples, such as a marginal likelihood, and is kept with them."""
+
+    meaning: str
+    generations: tuple[int, ...]  # that each run had reached: they go further if the job is resumed
+    facts: dict[str, Any]  # anything that JSON holds
+    arrays: dict[str, np.ndarray] = field(default_factory=dict)
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,6 +86,7 @@ class Output:
     changes: Changes
     proposals: Proposals
     splits: SplitNames
+    series: dict[str, np.ndarray] = field(default_factory=dict)  # a row for each sample
 
 
 @dataclass(frozen=True, eq=False)
@@ -90,6 +117,7 @@ class RunRecord:
     changes: Changes | None = None
     proposals: Proposals | None = None
     splits: SplitNames | None = None
+    series: dict[str, np.ndarray] = field(default_factory=dict)  # those of `Posterior.series`, by name
 
 
 @dataclass(frozen=True, eq=False)
@@ -104,3 +132,5 @@ class Posterior:
     analysis: Analysis | None = None
     settings: dict[str, Any] = field(default_factory=dict)  # as resolved: seed, backend, mixture, ...
     versions: dict[str, str] = field(default_factory=dict)
+    series: tuple[Series, ...] = ()
+    attachments: dict[str, Attachment] = field(default_factory=dict)

@@ -10,18 +10,18 @@ from __future__ import annotations
 import hashlib
 import os
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from mcmcphy.model.spec import Analysis
-from mcmcphy.store.records import Changes, Proposals, Samples, SplitNames, Statistics
+from mcmcphy.store.records import Attachment, Changes, Proposals, Samples, Series, SplitNames, Statistics
 from mcmcphy.tree.phylogeny import Phylogeny
 
 FORMAT = "mcmcphy run"
-FORMAT_VERSION = 1  # released, so fixed: docs/file-format.md says how to make another
+FORMAT_VERSION = 2  # released, so fixed: docs/file-format.md says how to make another
 
 # Each field of `Output`: its group in the file, and its record.
 TABLES: dict[str, tuple[str, type]] = {
@@ -30,6 +30,8 @@ TABLES: dict[str, tuple[str, type]] = {
     "proposals": ("history/proposals", Proposals),
     "splits": ("history/splits", SplitNames),
 }
+
+SERIES = "series"  # the group, in each run, of `Output.series`
 
 Arrays = dict[str, np.ndarray]
 
@@ -42,6 +44,8 @@ class Header:
     columns: tuple[str, ...]
     moves: tuple[str, ...]
     seed_trees: tuple[Phylogeny, ...] = ()  # topologies from a DAG, on which the learned proposals lean
+    series: tuple[Series, ...] = ()
+    attachments: dict[str, Attachment] = field(default_factory=dict)
 
 
 @dataclass(frozen=True, eq=False)

@@ -7,7 +7,6 @@ import signal
 import sys
 import time
 
-import h5py
 import numpy as np
 import pytest
 
@@ -25,6 +24,7 @@ from mcmcphy.store.reader import read_posterior, read_saved
 from mcmcphy.store.schema import digest, side_folder
 from mcmcphy.summaries.verdict import judge
 from tests.runner.example import GENERATIONS, OPTIONS
+from tests.store.editing import resealed
 from tools.common.jobs import EXAMPLE, differences
 
 
@@ -190,7 +190,7 @@ def test_a_dag_is_kept_in_the_run_file(path, unbroken, tmp_path):
 
 def test_a_release_with_other_moves_goes_on_from_the_portable_state(path):
     before = run(path, generations=3000).trace()["lnLike"]
-    with h5py.File(path, "r+") as file:
+    with resealed(path) as file:
         moves = ["retired", *file["moves"].asstr()[1:]]
         replaced, file["moves"][0] = file["moves"].asstr()[0], "retired"
         for checkpoint in (group["checkpoint"] for group in file["runs"].values()):
@@ -209,7 +209,7 @@ def test_a_release_with_other_moves_goes_on_from_the_portable_state(path):
 
 def test_a_run_resumes_where_its_backend_is_missing(path, capsys):
     run(path, generations=500)
-    with h5py.File(path, "r+") as file:
+    with resealed(path) as file:
         file.attrs["settings"] = re.sub(
             r'"backend": "[^"]*"', '"backend": "elsewhere"', file.attrs["settings"]
         )

@@ -9,11 +9,16 @@ from dataclasses import replace
 from pathlib import Path
 from unittest.mock import patch
 
+import numpy as np
+
 import mcmcphy
 from mcmcphy.runner import spacing
 from mcmcphy.runner.worker import Worker
 from mcmcphy.store import writer
-from mcmcphy.store.schema import FORMAT_VERSION
+from mcmcphy.store.lock import Lock
+from mcmcphy.store.reader import read_posterior, read_saved
+from mcmcphy.store.records import Attachment, Output, Series
+from mcmcphy.store.schema import FORMAT_VERSION, Standing
 
 UNROOTED = "((alpha:0.1,beta:0.2):0.01,'gämma 3':0.15,(delta:0.1,(eps:0.05,zeta:0.1):0.1):0.01);"
 DATED = "(((a_2020:0.10,b_2015:0.05):0.01,c_2018.5:0.095):0.1,(d_2020:0.12,e_2010:0.02):0.09);"
@@ -39,6 +44,8 @@ def partitioned(folder):
     with patch.object(spacing, "with_stored_spacing", respaced):
         mcmcphy.run("genes.fasta", output=folder / "partitioned.h5", generations=1500, seed=11, **options)
     (folder / "partitioned.con.tre").unlink()
+    made_up = Attachment("made up", (1500, 1500), {"estimate": -412.5}, {"powers": np.array([0, 0.25, 1])})
+    writer.attach(folder / "partitioned.h5", "evidence", made_up, print)
 
 
 def dated(folder):
@@ -60,6 +67,18 @@ def dated(folder):
         mcmcphy.run("dated.fasta", output=output, model="HKY", runs=1, generations=1000, seed=12, **options)
 
 
+def series(folder):
+    """The dated run again, with a made-up series: twice the length of each branch."""
+    saved, (run,) = read_saved(folder / "dated.h5"), read_posterior(folder / "dated.h5").runs
+    header = replace(saved.header, series=(Series("doubled", "made up", ("node",)),))
+    lock = Lock(folder / "series.h5", print)
+    job = writer.Writer(folder / "series.h5", header, lock, fresh=True)
+    output = Output(run.samples, run.changes, run.proposals, run.splits, {"doubled": 2 * run.samples.length})
+    job.add(0, output, Standing(run.statistics, 100))
+    job.commit(saved.checkpoints, saved.remarks)
+    lock.release()
+
+
 def dag(folder):
     mcmcphy.Dag.search("genes.fasta", method="top", model="JC", iterations=3, seed=13).save("dag.h5")
     shutil.copy("dag.h5", folder)
@@ -74,7 +93,7 @@ def main():
         simulate(DATED, "dated.fasta")
         folder = Path("files")
         folder.mkdir()
-        for make in (dag, partitioned, dated):
+        for make in (dag, partitioned, dated, series):
             make(folder)
         shutil.make_archive(str(archive.with_suffix("")), "zip", folder)
 

@@ -22,7 +22,9 @@ from mcmcphy.mcmc.settings import Hardware, Settings
 from mcmcphy.model.spec import Clock, Prior
 from mcmcphy.model.substitution.proteins import PROTEIN_MATRICES
 from mcmcphy.parallel.communicator import SerialCommunicator
+from mcmcphy.store import inspection, opening, writer
 from mcmcphy.store.analysis import decode_analysis
+from mcmcphy.store.pieces import read_pieces
 from mcmcphy.store.reader import read_posterior, read_saved
 from mcmcphy.store.schema import FORMAT_VERSION, digest
 from mcmcphy.tree.splits import keys_of
@@ -201,20 +203,95 @@ def test_a_run_keeps_its_own_spacing_of_samples(folder):
     assert np.array_equal(after.values[:7], before.values[::4])
 
 
-def test_the_layout_changes_only_with_the_version(folder):
-    def layout(path):
-        with h5py.File(path) as file:
-            attributes = dict(file.attrs)
-        kinds = {
-            key: (rows.dtype, rows.ndim) for key, rows in datasets(path).items() if "/internal/" not in key
-        }
-        return attributes["format_version"], (set(attributes), kinds)
+def layout(path):
+    """The names of the attributes, and the type of each dataset that is part of the format."""
+    with h5py.File(path) as file:
+        attributes = set(file.attrs)
+    kept = {key: rows for key, rows in datasets(path).items() if "/internal/" not in key}
+    return attributes, {key: (rows.dtype.kind == "S" or rows.dtype, rows.ndim) for key, rows in kept.items()}
 
-    _, before = layout(folder / "partitioned.h5")
-    resume(folder / "partitioned.h5", generations=1560)
-    version, after = layout(folder / "partitioned.h5")
-    assert version == FORMAT_VERSION and ARCHIVE.with_name(f"format_{version}.zip").exists()
-    assert after == before or version > 1
+
+@pytest.mark.parametrize("name", ["partitioned.h5", "dated.h5"])
+def test_resuming_rewrites_it_with_the_same_names_and_only_adds_checksums(folder, name):
+    attributes, kinds = layout(folder / name)
+    resume(folder / name, generations=1560)
+    assert read_saved(folder / name).version == FORMAT_VERSION
+    added = {"checksums/bytes": (True, 0), "checksums/contents": (True, 0)}
+    assert layout(folder / name) == (attributes, kinds | added)
+
+
+def test_a_large_file_gets_no_segment_until_it_is_rewritten(folder, monkeypatch):
+    versions = []
+
+    def commit(self, *arguments, original=writer.Writer.commit, **options):
+        original(self, *arguments, **options)
+        versions.append(
+            read_pieces(self.path, lambda own: [each.attrs["format_version"] for each in own.all])
+        )
+
+    monkeypatch.setattr(writer, "SMALL_BYTES", 1)
+    monkeypatch.setattr(writer.Writer, "commit", commit)
+    resume(folder / "dated.h5")
+    assert versions[0] == [FORMAT_VERSION]
+
+
+def replace_bytes(path, old, new):
+    content = path.read_bytes()
+    assert old in content and len(old) == len(new)
+    path.write_bytes(content.replace(old, new, 1))
+
+
+def off_by_one(name):
+    def spoil(path):
+        with h5py.File(path, "r+") as file:
+            file[name][...] += 1
+
+    return spoil
+
+
+def respelt(old, new):
+    return lambda path: replace_bytes(path, old, new)
+
+
+@pytest.mark.parametrize(
+    ("name", "spoil", "cause"),
+    [
+        (
+            "partitioned.h5",
+            off_by_one("runs/2/statistics/accepted"),
+            "'runs/2/statistics/accepted' disagrees",
+        ),
+        ("partitioned.h5", off_by_one("runs/1/sample_interval"), "'runs/1/sample_interval' disagrees"),
+        ("partitioned.h5", respelt(b'"delta"', b'"delua"'), "'taxa' disagrees"),
+        ("partitioned.h5", respelt(b"mcmcphy run", b"mcmcphy rtn"), "the name of its format"),
+        ("dated.h5", respelt(b"71b267fc", b"71b267fb"), "its token"),
+    ],
+    ids=["counts", "interval", "taxa", "format", "token"],
+)
+def test_damage_to_what_is_stored_twice_is_noticed(folder, monkeypatch, name, spoil, cause):
+    monkeypatch.setattr(opening, "inspect_apart", inspection.inspect)
+    spoil(folder / name)
+    with pytest.raises(mcmcphy.InputError, match=f"{name}: the run file is damaged .{cause}"):
+        read_posterior(folder / name)
+
+
+@pytest.mark.parametrize(
+    ("name", "old", "new", "cause"),
+    [
+        ("partitioned.h5", b"[1.0, 0.1, 1.0, 1.0]", b"[1.0, 0.3, 1.0, 1.0]", "log prior of the tree"),
+        ("partitioned.h5", b'"categories": 4', b'"categories": 5', "log likelihood"),
+        ("partitioned.h5", b"lnPrior", b"lnPrios", "columns"),
+        ("dated.h5", b"[-7.0, 3.0]", b"[-6.0, 3.0]", "log prior -"),
+    ],
+    ids=["tree prior", "site model", "columns", "parameter prior"],
+)
+def test_damage_to_the_model_is_noticed_before_resuming_writes(folder, monkeypatch, name, old, new, cause):
+    monkeypatch.setattr(opening, "inspect_apart", inspection.inspect)
+    replace_bytes(folder / name, old, new)
+    before = (folder / name).read_bytes()
+    with pytest.raises(mcmcphy.InputError, match=f"{name}: the run file is damaged .*{cause}"):
+        resume(folder / name, generations=1560)
+    assert (folder / name).read_bytes() == before
 
 
 def test_what_stored_numbers_stand_for_is_unchanged(folder):

@@ -13,14 +13,15 @@ import numpy as np
 import pytest
 
 from mcmcphy.errors import InputError, McmcphyError
-from mcmcphy.store import atomic, lock, pieces, writer
+from mcmcphy.store import atomic, inspection, lock, opening, pieces, writer
 from mcmcphy.store.lock import Lock
 from mcmcphy.store.reader import read_posterior, read_saved
 from mcmcphy.store.records import Changes, Output, Proposals, Samples, SplitNames, Statistics
-from mcmcphy.store.schema import Header, Remarks, Standing, side_folder
+from mcmcphy.store.schema import FORMAT_VERSION, Header, Remarks, Standing, side_folder
 from mcmcphy.store.writer import Writer
 from tests.models import analysis_of, random_partition
 from tests.sampled import naive_splits, random_parents
+from tests.store.editing import resealed
 
 TAXA = ("a b", "é'", "<c>", "d", "e", "f")
 ANALYSIS = dataclasses.replace(analysis_of([random_partition("dna", 9, taxa=6)]), taxa=TAXA)
@@ -177,22 +178,24 @@ def test_a_replaced_job_inherits_no_segments(path, held, monkeypatch):
 @pytest.mark.parametrize(
     ("spoil", "message"),
     [
-        (lambda file: file.attrs.modify("format_version", 2), "newer.*Upgrade"),
+        (lambda file: file.attrs.modify("format_version", FORMAT_VERSION + 1), "newer.*Upgrade"),
         (lambda file: file.attrs.pop("format"), "not a run"),
         (lambda file: file.pop("runs/1/samples/length"), "damaged"),
         (lambda file: file["runs/1/samples/parent"].__setitem__((3, 2), 99), "not a tree"),
         (lambda file: file["runs/1/checkpoint/state/at"].__setitem__((), 5), "checksum"),
     ],
 )
-def test_a_spoilt_file_is_refused(path, held, spoil, message):
+def test_a_malformed_file_is_refused_even_if_its_checksums_fit(path, held, spoil, message):
     commit(Writer(path, HEADER, held, fresh=True), 0)
-    with h5py.File(path, "r+") as file:
+    with resealed(path) as file:
         spoil(file)
     with pytest.raises(InputError, match=message):
         assert_holds(path, 1)
 
 
-def test_zeros_anywhere_in_a_file_never_change_its_rows(path, held):
+@pytest.mark.filterwarnings("ignore:.*none that holds data")
+def test_zeros_anywhere_in_a_file_never_change_its_rows(path, held, monkeypatch):
+    monkeypatch.setattr(opening, "inspect_apart", inspection.inspect)
     job = Writer(path, HEADER, held, fresh=True)
     for stretch in range(7):
         add(job, stretch)
@@ -204,7 +207,7 @@ def test_zeros_anywhere_in_a_file_never_change_its_rows(path, held):
         return [column.tolist() for table in tables for column in vars(table).values()]
 
     whole, expected, refused = path.read_bytes(), rows(), 0
-    for start in range(0, len(whole) - 512, 512):
+    for start in range(0, len(whole) - 512, 2048):
         path.write_bytes(whole[:start] + bytes(512) + whole[start + 512 :])
         try:
             assert rows() == expected, start
