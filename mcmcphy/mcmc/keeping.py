@@ -9,22 +9,27 @@ from mcmcphy.mcmc.settings import Settings
 # The samples on the grid of the present interval. Small trees are cheap to keep, and mix so fast that with fewer
 # the thinning would be the largest part of their error.
 MOST_SAMPLED_TIPS, FEWEST_SAMPLES, MOST_SAMPLES = 2_000_000, 20_000, 64_000
+# Hundreds of partitions give thousands of columns. Half of FEWEST_WIDE_SAMPLES, as remain after a doubling, still
+# let a single run's splits be as precise as the stopping rule asks.
+MOST_SAMPLED_VALUES, FEWEST_WIDE_SAMPLES = 16_000_000, 10_000
 # The first 2 WINDOW generations keep their changes of topology, and so do the first WINDOW after each power of
 # two from 4 WINDOW on.
 WINDOW = 2**20
 FOR_EVER = sys.maxsize
 
 
-def sample_limit(taxa: int) -> int:
-    return min(max(MOST_SAMPLED_TIPS // taxa, FEWEST_SAMPLES), MOST_SAMPLES)
+def sample_limit(taxa: int, columns: int) -> int:
+    for_trees = max(MOST_SAMPLED_TIPS // taxa, FEWEST_SAMPLES)
+    for_values = max(MOST_SAMPLED_VALUES // columns, FEWEST_WIDE_SAMPLES)
+    return min(for_trees, for_values, MOST_SAMPLES)
 
 
-def sample_interval(settings: Settings, taxa: int, generation: int) -> int:
+def sample_interval(settings: Settings, taxa: int, columns: int, generation: int) -> int:
     """The generations between the samples of a run that has reached this one."""
     if settings.sample_every:
         return settings.sample_every
     interval = 100 * max(1, taxa // 50)
-    while generation > sample_limit(taxa) * interval:
+    while generation > sample_limit(taxa, columns) * interval:
         interval *= 2
     return interval
 
@@ -40,10 +45,12 @@ def windows(settings: Settings, generation: int) -> list[tuple[int, int]]:
     return found
 
 
-def next_boundary(settings: Settings, taxa: int, generation: int) -> int:
+def next_boundary(settings: Settings, taxa: int, columns: int, generation: int) -> int:
     """The last generation that is kept under the same rules as the one after this."""
     start, end = windows(settings, generation)[-1]
     boundary = start if generation < start else end
     if settings.sample_every:
         return boundary
-    return min(boundary, sample_limit(taxa) * sample_interval(settings, taxa, generation + 1))
+    return min(
+        boundary, sample_limit(taxa, columns) * sample_interval(settings, taxa, columns, generation + 1)
+    )

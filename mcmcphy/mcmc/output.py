@@ -32,9 +32,9 @@ class Collector:
     """Holds what this process has recorded until the run is drained."""
 
     def __init__(
-        self, analysis: Analysis, settings: Settings, tree: Tree, values: int, operators: int
+        self, analysis: Analysis, settings: Settings, tree: Tree, values: int, columns: int, operators: int
     ) -> None:
-        self._analysis, self._settings = analysis, settings
+        self._analysis, self._settings, self._columns = analysis, settings, columns
         self.recorder = new_recorder(tree, values)
         self.recorder.keeps_proposals = settings.history == "full"
         self.window_proposals = np.zeros((_MOST_WINDOWS, operators), np.int64)
@@ -46,11 +46,11 @@ class Collector:
         """Set the recorder for the generations after this one."""
         recorder, taxa = self.recorder, len(self._analysis.taxa)
         spans = windows(self._settings, generation)
-        recorder.sample_every = sample_interval(self._settings, taxa, generation + 1)
+        recorder.sample_every = sample_interval(self._settings, taxa, self._columns, generation + 1)
         recorder.keeps_changes = generation >= spans[-1][0]
         counted = self.window_proposals[len(spans) - 1]
         recorder.window_proposals = counted if recorder.keeps_changes else np.zeros_like(counted)
-        self.boundary = next_boundary(self._settings, taxa, generation)
+        self.boundary = next_boundary(self._settings, taxa, self._columns, generation)
 
     def name_splits(self, tree: Tree) -> None:
         """Make sure that the history can name the splits of a tree that is about to be the cold one."""

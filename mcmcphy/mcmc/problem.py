@@ -84,7 +84,7 @@ class Problem:
         return guide_sites(self.data.blocks)
 
     def sample_interval(self, generation: int) -> int:
-        return sample_interval(self.settings, len(self.analysis.taxa), generation)
+        return sample_interval(self.settings, len(self.analysis.taxa), len(self.columns), generation)
 
     def start_of(self, run: int) -> str | Phylogeny:
         return self.start_trees[run % len(self.start_trees)] if self.start_trees else self.settings.start

@@ -121,7 +121,7 @@ def _goal_of_run(asked: Goal, block: BlockOptions) -> Goal:
 def _spacing_past_ngen(ngen: int, problem: Problem) -> dict[str, Any]:
     """The run file holds at least the samples that were asked for, but does not grow with each doubling."""
     interval = problem.sample_interval(0)
-    most = max(-(-ngen // interval), sample_limit(len(problem.analysis.taxa)))
+    most = max(-(-ngen // interval), sample_limit(len(problem.analysis.taxa), len(problem.columns)))
     return {"ngen": ngen, **Spacing(interval, most)._asdict()}
 
 
