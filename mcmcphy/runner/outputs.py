@@ -179,12 +179,15 @@ def _has_stamp(path: Path, settings: Mapping[str, Any]) -> bool:
 
 def _remove(paths: Sequence[Path], origin: str, display: Display) -> None:
     for path in paths:
-        path.unlink(missing_ok=True)
+        try:
+            path.unlink(missing_ok=True)
+        except OSError as error:
+            display.warn(f"{path} comes from {origin}, but cannot be removed ({error.strerror}).")
     for folder in {path.parent for path in paths if path.suffix in (".svg", ".pdf")}:
         with contextlib.suppress(OSError):
             folder.rmdir()
-    if paths:
-        display.tell(f"Removed the results of {origin}: {_listed(paths)}.")
+    if removed := [path for path in paths if not os.path.lexists(path)]:
+        display.tell(f"Removed the results of {origin}: {_listed(removed)}.")
 
 
 def _warn_of_others(results: Mapping[Path, bool], display: Display) -> None:

@@ -39,13 +39,15 @@ def test_a_block_names_its_files_but_not_their_folder(name, out, tmp_path):
 
 def test_a_prefix_overrides_the_names_and_resume_leaves_the_same_files(out, tmp_path):
     source = nexus(
-        tmp_path / "in.nex", "mcmc file=a diagnfreq=700; sumt; sumt con=x outputname=b table=no calc=no;"
+        tmp_path / "in.nex",
+        "mcmc file=a diagnfreq=700; sump outputname=c; sumt; sumt con=x outputname=b table=no calc=no;",
     )
     run(source, tmp_path / "whole" / "x")
     run(source, out / "x", generations=1000)
     source.unlink()
+    tables = ["pstat", "lstat", "c.pstat", "c.lstat"]
     mcmcphy.resume(out / "x.h5", generations=3000, workers=1)
-    assert set(os.listdir(out)) == under("x", SAMPLES, SUMT, ["h5", "b.con.tre", "b.parts"])
+    assert set(os.listdir(out)) == under("x", SAMPLES, SUMT, ["h5", "b.con.tre", "b.parts"], tables)
     assert contents(out) == contents(tmp_path / "whole")
     assert [row[0] for row in rows_of(out / "x.mcmc")] == ["Gen", "700", "1400", "2100", "2800", "3000"]
 

@@ -50,11 +50,6 @@ class BlockWriter:
         self, command: SumCommand, wanted: dict[Path, str]
     ) -> Iterator[tuple[Path, Iterable[str]]]:
         (kept, rates), number_format = self._kept(command), self._files.number_format(6)
-        tables: dict[str, Rows] = {}
-        if command.word == "sump":
-            tables = sump_tables(kept, command)
-        elif set(wanted.values()) != {"con.tre"}:
-            tables = sumt_tables(kept, rates, self._converted.tree_label, command)
         for path, ending in wanted.items():
             if ending == "con.tre":
                 consensus = Consensus(kept, rates, command)
@@ -66,8 +61,14 @@ class BlockWriter:
                 yield path, consensus.lines(self._stamp, number_format)
             elif ending == "trprobs":
                 yield path, trprobs_lines(kept, self._stamp)
-            elif ending in tables:
+            elif ending in (tables := self._tables(command, kept, rates)):
                 yield path, self._table(tables[ending], number_format, stamped=ending != "brparams")
+
+    def _tables(self, command: SumCommand, kept: Kept, rates: Floats | None) -> dict[str, Rows]:
+        """A table's rows are computed as they are read, and can be read once."""
+        if command.word == "sump":
+            return sump_tables(kept, command)
+        return sumt_tables(kept, rates, self._converted.tree_label, command)
 
     def _table(self, rows: Rows, number_format: str, stamped: bool = True) -> Iterator[str]:
         yield self._stamp * stamped

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from functools import cached_property
 
 import numpy as np
 
@@ -23,13 +24,18 @@ class Branches:
         analysis = kept.posterior.analysis
         self.outgroup = analysis.outgroup[0] if analysis and analysis.outgroup else 0
         self.quantities = ["length", *["height"] * kept.rooted, *["age"] * (clock_rates is not None)]
+
+    @cached_property
+    def _places(self) -> list[Longs]:
+        """For each split, where it stands in the flattened index of the kept trees."""
+        kept, splits = self._kept, self._splits
         row = np.full(len(kept.index.key), -1, np.int32)
         row[splits] = np.arange(len(splits))
         rows = row[kept.index.ids].ravel()
         places = np.flatnonzero(rows >= 0)
         rows = rows[places].astype(np.min_scalar_type(len(splits)))  # small integers sort in linear time
         ends = np.cumsum(self.counts[1 + self.tips :].sum(axis=1))
-        self._places = np.split(places[np.argsort(rows, kind="stable")], ends[:-1])
+        return np.split(places[np.argsort(rows, kind="stable")], ends[:-1])
 
     def members(self) -> Flags2:
         """[branch, taxon]. An unrooted split is shown by its side without the outgroup."""

@@ -49,10 +49,15 @@ def endings_of(command: SumCommand) -> list[str]:
 
 
 def command_paths(files: BlockFiles, prefix: Path) -> dict[Path, tuple[SumCommand, str]]:
-    """The command that writes each file last, and the file's ending. `PREFIX.con.tre` is always among them."""
-    trees = [each for each in files.commands if each.word == "sumt" and not each.first_run]
-    usual = [each for each in trees if not each.outputname] or trees or [SumCommand("sumt", files.burnin)]
-    paths = {with_ending(prefix, "con.tre"): (usual[-1], "con.tre")}
+    """The command that writes each file last, and the file's ending.
+
+    `PREFIX.con.tre` is always among them, and so are all the tables under a prefix that the user chose.
+    """
+    paths = {with_ending(prefix, "con.tre"): (SumCommand("sumt", files.burnin), "con.tre")}
+    for command in sorted(files.commands, key=lambda each: not each.outputname):
+        endings = [] if command.first_run else endings_of(command)
+        usual = [ending for ending in endings if ending == "con.tre" or not files.keeps_names]
+        paths |= {with_ending(prefix, ending): (command, ending) for ending in usual}
     for command in files.commands:
         stem = stem_for(files, prefix, command.outputname)
         paths |= {with_ending(stem, ending): (command, ending) for ending in endings_of(command)}
