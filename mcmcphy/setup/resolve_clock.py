@@ -23,7 +23,7 @@ from mcmcphy.setup.resolve_trees import named_constraints
 
 CLOCK_PRIORS = ("treeage", "sampleprob", "nodeage", *(each.keyword for each in time_parameter_types()))
 
-_GENE_COPIES = {"haploid": 1.0, "diploid": 2.0, "zlinked": 1.5}
+GENE_COPIES = {"haploid": 1.0, "diploid": 2.0, "zlinked": 1.5}
 _TYPICAL_HEIGHT = 0.1  # substitutions a site
 
 
@@ -91,7 +91,7 @@ class ClockResolver:
         in_block = self._as_mrbayes or bool(choice.setting and not choice.setting.place.is_option)
         per_substitution = declared.per_substitution_in_block and in_block
         if declared.individuals_in_block and self._as_mrbayes:
-            choice = _scaled(choice, _GENE_COPIES[self._subset.ploidy])
+            choice = _scaled(choice, GENE_COPIES[self._subset.ploidy])
         unit, power = _TYPICAL_HEIGHT if per_substitution else height, declared.time_power
         guess = declared.start * unit**power if power > 0 else declared.start / unit**-power
         parameter = scalar_parameter(declared, choice, guess)

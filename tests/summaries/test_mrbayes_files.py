@@ -9,10 +9,12 @@ import pytest
 
 import mcmcphy
 from mcmcphy.formats.mrbayes_names import readable_names
+from mcmcphy.setup.block_files import BlockFiles, Burnin, SumCommand
 from mcmcphy.setup.request import read_analysis
 from mcmcphy.summaries.mrbayes.block import BlockWriter
 from tests.sampled import HOSTILE_NAMES
 from tests.summaries.blocks import (
+    NAMES,
     assert_same_cells,
     cells_of,
     mrbayes,
@@ -126,6 +128,7 @@ def test_the_diagnostics_and_tables_are_those_of_mrbayes_for_its_own_run(tmp_pat
         "prset brlenspr=clock:birthdeath clockratepr=exp(5);",
         "prset brlenspr=clock:coalescence clockratepr=lognormal(-2,0.3) popsizepr=gamma(2,1);",
         "lset ploidy=zlinked; prset brlenspr=clock:coalescence;",
+        "prset brlenspr=clock:coalescence clockratepr=fixed(0.1) growthpr=exp(0.5);",
     ],
 )
 def test_mrbayes_writes_the_same_row_for_the_same_state(model, tmp_path):
@@ -173,14 +176,15 @@ def test_other_names_are_rewritten_for_mrbayes_alone(tmp_path, capsys):
 
 
 def test_the_export_for_3_2_7_is_in_substitutions_and_reads_back_in_time(tmp_path):
-    options = {"clock": "strict", "tree_prior": "coalescent", "clock_rate": "lognormal(-3,0.2)"}
+    options = {"clock": "strict", "tree_prior": "exponential-growth", "clock_rate": "lognormal(-3,0.2)"}
     source = nexus(tmp_path / "in.nex", "")
     source.write_text(source.read_text().partition("begin mrbayes")[0])
     result = run(source, tmp_path / "x", model="JC", **options)
     paths = mcmcphy.export(result, format="mrbayes-3.2.7")
     stored, written = result.trace(1), trace_of(paths[3])
-    assert list(written) == ["Gen", "LnL", "LnPr", "TH", "TL", "popsize", "clockrate"]
+    assert list(written) == ["Gen", "LnL", "LnPr", "TH", "TL", "popsize", "growthRate", "clockrate"]
     assert written["TH"] == pytest.approx(stored["TH"] * stored["clockrate"], rel=1e-8)
+    assert written["growthRate"] == pytest.approx(stored["growthRate"] / stored["clockrate"], rel=1e-8)
     assert written["popsize"] == pytest.approx(stored["popsize"], rel=1e-8)
     trees = dendropy.TreeList.get(path=paths[2], schema="nexus")
     assert [tree.length() for tree in trees] == pytest.approx(written["TL"], rel=1e-6)
@@ -208,3 +212,25 @@ def test_a_lone_run_under_both_its_names_counts_once(tmp_path):
         assert {
             len(digits) for digits in re.findall(r"\d\.([\de+-]+)", (tmp_path / f"x.{ending}").read_text())
         } == {5}
+
+
+def test_a_clock_consensus_stops_where_that_of_mrbayes_does(tmp_path):
+    """The clade of t0, t1 and t2 is young in the trees that have it, and that of t0 and t1 is mostly old."""
+    trees = [
+        *["((((t0:1,t1:1):1,t2:2):7,t3:9):1,t4:10);"] * 2,
+        *["((((t0:1,t2:1):1,t1:2):7,t3:9):1,t4:10);"] * 2,
+        *["((((t0:5,t1:5):1,t3:6):3,t2:9):1,t4:10);"] * 3,
+    ]
+    path = tmp_path / "x.t"
+    path.write_text("".join(f"[&R] {tree}\n" for tree in trees))
+    mcmcphy.export(path, format="mrbayes-3.2.7", output=tmp_path / "x")
+    source = nexus(tmp_path / "in.nex", "sumt filename=x.run1 nruns=1 burninfrac=0;", names=NAMES[:5])
+    mrbayes(source)
+    command, warnings = SumCommand("sumt", Burnin(0.0)), []
+    writer = BlockWriter(
+        mcmcphy.load(tmp_path / "x.run1.t")._posterior, BlockFiles(commands=(command,)), warnings.append
+    )
+    for path, lines in writer.contents(tmp_path / "ours"):
+        path.write_text("".join(lines))
+    assert_same_cells(trees_of(tmp_path / "ours.con.tre"), trees_of(tmp_path / "x.run1.con.tre"))
+    assert len(warnings) == 1 and "probability of 0.57 or less" in warnings[0]

@@ -14,8 +14,8 @@ from mcmcphy.errors import InputError
 from mcmcphy.formats.settings import Setting
 from mcmcphy.setup.block_files import BlockFiles, Burnin, Diagnostics, SumCommand, file_name
 from mcmcphy.setup.draft import Draft, Messages
+from mcmcphy.setup.resolve_clock import GENE_COPIES
 
-_GENE_COPIES = {"haploid": 1.0, "diploid": 2.0, "zlinked": 1.5}
 _BURNIN = ("relburnin", "burnin", "burninfrac")
 _SUMMARY = (*_BURNIN, "filename", "outputname", "nruns", "hpd")
 _KEYS = {
@@ -120,7 +120,7 @@ class FilesReader:
             commands=tuple(dict.fromkeys(reversed(list(commands))))[::-1],
             burnin=self._current_burnin(),
             diagnostics=Diagnostics(self._burnin_of_mcmc, **mcmc),
-            gene_copies=_GENE_COPIES[subset.ploidy],
+            gene_copies=GENE_COPIES[subset.ploidy],
             calibrated=subset.priors["nodeage"].family == "calibrated",
             **self._options["set"],
         )

@@ -8,7 +8,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from mcmcphy.jit.arrays import Floats
-from mcmcphy.model.spec import Clock
+from mcmcphy.model.registry import type_of
+from mcmcphy.model.spec import Analysis, Clock
 from mcmcphy.setup.block_files import BlockFiles
 from mcmcphy.store.records import Posterior, RunRecord, Samples
 
@@ -73,19 +74,28 @@ def _in_substitutions(
     for column, stem in enumerate(stems):
         if stem in _TREE_SIZES:
             values[:, column] *= to_substitutions
-        elif stem == "popsize":
-            values[:, column] /= gene_copies
-    if posterior.analysis and (clock := posterior.analysis.clock):
-        values[:, stems.index("lnPrior")] += _prior_shift(clock, len(posterior.taxa), rate)
-        values[:, stems.index("lnPrior")] += math.log(gene_copies) * ("popsize" in stems)
+    if (analysis := posterior.analysis) and analysis.clock:
+        log_prior = values[:, stems.index("lnPrior")]
+        log_prior += _tree_prior_shift(analysis, analysis.clock, rate)
+        for parameter in (analysis.parameters[index] for index in analysis.clock.parameters):
+            if (declared := type_of(parameter)).column in stems:
+                converted = declared.per_substitution_in_block and not parameter.per_substitution
+                factor = (
+                    rate ** (declared.time_power * converted) / gene_copies**declared.individuals_in_block
+                )
+                values[:, stems.index(declared.column)] *= factor
+                log_prior -= np.log(factor)
     length = np.multiply(
         samples.length, rate[:, None], out=np.empty_like(samples.length), casting="same_kind"
     )
     return replace(samples, values=values, length=length)
 
 
-def _prior_shift(clock: Clock, taxa: int, rate: Floats) -> Floats | float:
+def _tree_prior_shift(analysis: Analysis, clock: Clock, rate: Floats) -> Floats | float:
     """MrBayes's coalescent is a density of depths in substitutions. Its birth-death trees have no labels."""
-    if clock.tree_prior == "coalescent":
+    taxa = len(analysis.taxa)
+    if analysis.find(clock, "population_size") is not None:
         return -(taxa - 1) * np.log(rate)
-    return math.lgamma(taxa + 1) - (taxa - 1) * math.log(2) if clock.taxa_are_data else 0.0
+    if clock.taxa_are_data and analysis.find(clock, "net_diversification") is not None:
+        return math.lgamma(taxa + 1) - (taxa - 1) * math.log(2)
+    return 0.0
