@@ -224,7 +224,7 @@ def test_a_clock_consensus_stops_where_that_of_mrbayes_does(tmp_path):
     path = tmp_path / "x.t"
     path.write_text("".join(f"[&R] {tree}\n" for tree in trees))
     mcmcphy.export(path, format="mrbayes-3.2.7", output=tmp_path / "x")
-    source = nexus(tmp_path / "in.nex", "sumt filename=x.run1 nruns=1 burninfrac=0;", names=NAMES[:5])
+    source = nexus(tmp_path / "in.nex", "sumt filename=x.run1 nruns=1 relburnin=no burnin=0;", names=NAMES[:5])
     mrbayes(source)
     command, warnings = SumCommand("sumt", Burnin(0.0)), []
     writer = BlockWriter(
