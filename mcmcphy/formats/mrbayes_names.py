@@ -12,7 +12,7 @@ _LONGEST = 99
 _WORD = re.compile(r"[A-Za-z0-9_.][A-Za-z0-9_.+-]*")
 _DASH_AFTER_NUMBER = re.compile(r"^([0-9.]+(?:[eE][+-]?[0-9.]*)?)(?<![eE])-")  # it would end the word
 _KEYWORDS = ("begin", "end", "tree")  # sumt counts these wherever they stand
-_RENAMED = re.compile(r"^\[Taxon (\S+) is ([^\]\n]*)\]$", re.MULTILINE)
+_RENAMED = re.compile(r"^\[Taxon (\S+) is ([^\]\n]*)\]", re.MULTILINE)
 
 
 def is_word(name: str) -> bool:
@@ -62,6 +62,6 @@ def _in_short_words(text: str) -> str:
 
 def original_names(names: Sequence[str], text: str) -> tuple[str, ...]:
     """The names in a tree file's text, as they were before `readable_names`."""
-    found = _RENAMED.findall(text, 0, max(0, text.find("\nbegin trees;")))
+    found = _RENAMED.findall(text, 0, max(0, text.find("begin trees;")))
     originals = {unquote(name): unquote(taxon.replace(" ", "")) for name, taxon in found}
     return tuple(originals.get(name, name) for name in names)
