@@ -50,7 +50,8 @@ BLOCKS = {
     ),
     "dated tips": (
         DNA,
-        f"{DATED} brlenspr=clock:coalescence clockratepr=fixed(0.1) popsizepr=gamma(2,1); mcmcp nruns=3;",
+        f"{DATED} brlenspr=clock:coalescence clockratepr=fixed(0.1) popsizepr=gamma(2,1) growthpr=exp(1);"
+        "mcmcp nruns=3;",
         "sump nruns=2; sumt; sumt filename=out.run2 nruns=1;",
     ),
 }
@@ -128,7 +129,7 @@ def test_the_diagnostics_and_tables_are_those_of_mrbayes_for_its_own_run(tmp_pat
         "prset brlenspr=clock:birthdeath clockratepr=exp(5);",
         "prset brlenspr=clock:coalescence clockratepr=lognormal(-2,0.3) popsizepr=gamma(2,1);",
         "lset ploidy=zlinked; prset brlenspr=clock:coalescence;",
-        "prset brlenspr=clock:coalescence clockratepr=fixed(0.1) growthpr=exp(0.5);",
+        "prset brlenspr=clock:coalescence clockratepr=fixed(0.1) growthpr=fixed(2);",
     ],
 )
 def test_mrbayes_writes_the_same_row_for_the_same_state(model, tmp_path):
@@ -224,7 +225,9 @@ def test_a_clock_consensus_stops_where_that_of_mrbayes_does(tmp_path):
     path = tmp_path / "x.t"
     path.write_text("".join(f"[&R] {tree}\n" for tree in trees))
     mcmcphy.export(path, format="mrbayes-3.2.7", output=tmp_path / "x")
-    source = nexus(tmp_path / "in.nex", "sumt filename=x.run1 nruns=1 relburnin=no burnin=0;", names=NAMES[:5])
+    source = nexus(
+        tmp_path / "in.nex", "sumt filename=x.run1 nruns=1 relburnin=no burnin=0;", names=NAMES[:5]
+    )
     mrbayes(source)
     command, warnings = SumCommand("sumt", Burnin(0.0)), []
     writer = BlockWriter(
