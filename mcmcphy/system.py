@@ -14,7 +14,10 @@ import subprocess
 import time
 from collections.abc import Callable, Iterator
 from pathlib import Path
-from typing import IO, Any
+from typing import IO, TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from multiprocessing.connection import Connection
 
 # On Windows, a file that any process has open can be neither replaced nor removed. Virus scanners open every new one.
 _REPLACES_OPEN_FILES = os.name != "nt"
@@ -78,6 +81,24 @@ def kill_group(process: subprocess.Popen[Any]) -> None:
         os.killpg(process.pid, signal.SIGKILL)
     else:
         process.kill()
+
+
+def send_connection(through: Connection, end: Connection, pid: int | None) -> None:
+    """Give one end of a pipe to the process `pid`, which calls `receive_connection`."""
+    from multiprocessing import reduction
+
+    if hasattr(socket, "SCM_RIGHTS"):
+        reduction.send_handle(through, end.fileno(), pid)
+    else:
+        through.send(end)  # on Windows, `send_handle` gives a handle that cannot be read
+
+
+def receive_connection(through: Connection) -> Connection:
+    from multiprocessing import connection, reduction
+
+    if hasattr(socket, "SCM_RIGHTS"):
+        return connection.Connection(reduction.recv_handle(through))
+    return through.recv()
 
 
 def stop_signals() -> list[signal.Signals]:

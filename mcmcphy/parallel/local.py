@@ -13,12 +13,11 @@ import time
 import types
 from collections.abc import Iterator, Sequence
 from importlib import import_module
-from multiprocessing import reduction
 from multiprocessing.connection import Connection
 from multiprocessing.process import BaseProcess
 
 from mcmcphy.parallel.world import Lost
-from mcmcphy.system import is_kill_signal, signals_blocked
+from mcmcphy.system import is_kill_signal, receive_connection, send_connection, signals_blocked
 
 _SECONDS_TO_LEARN_OF_A_DEATH = 2.0
 
@@ -83,7 +82,7 @@ class LocalWorld(_Connected):
         for link in _links(groups):
             for rank, end in zip(link, multiprocessing.Pipe(), strict=True):
                 with end:
-                    reduction.send_handle(self._connections[rank], end.fileno(), self._workers[rank - 1].pid)
+                    send_connection(self._connections[rank], end, self._workers[rank - 1].pid)
 
     def abort(self) -> None:
         self.resize(1)
@@ -105,10 +104,7 @@ class _Worker(_Connected):
         for link in _links(groups):
             if self.rank in link:
                 other = sum(link) - self.rank
-                parent = self._connections[0]
-                self._connections[other] = type(parent)(
-                    reduction.recv_handle(parent)
-                )  # Windows has its own type
+                self._connections[other] = receive_connection(self._connections[0])
 
     def abort(self) -> None:
         for connection in self._connections.values():

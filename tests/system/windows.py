@@ -37,4 +37,6 @@ _SHARED = {
 
 def is_posix_only(module, name):
     """`os.kill` counts: Windows has it, but there `os.kill(pid, 0)` signals the process instead of looking for it."""
+    if module == "socket":
+        return name in ("AF_UNIX", "SCM_RIGHTS", "send_fds", "recv_fds")
     return module in _SHARED and not name.startswith("_") and name not in _SHARED[module].split()

@@ -23,6 +23,7 @@ from pathlib import Path
 from tools.bootstrap import ROOT, create
 from tools.validation.check_install import Failure, call
 
+GENERATIONS = 100_000
 QUIETLY = ("--quiet", "--disable-pip-version-check", "--no-compile")
 
 
@@ -45,7 +46,9 @@ def install(folder: Path, variables: dict[str, str]) -> Path:
     pins = list(map(oldest, declared))
     pip = create(folder / "venv")
     call(
-        [*pip, "install", *QUIETLY, "--only-binary", ":all:", *pins, "--editable", source], folder, variables
+        [*pip, "install", "--retries", 8, *QUIETLY, "--only-binary", ":all:", *pins, "--editable", source],
+        folder,
+        variables,
     )
     print("Installed", *(pin for pin in pins if ";" not in pin), flush=True)
     return folder / "venv" / "bin" / "mcmcphy"
@@ -72,20 +75,29 @@ def analyse(program: Path, folder: Path, variables: dict[str, str]) -> None:
 
     for command in ([], ["run"], ["dag", "build"]):
         mcmcphy(*command, "--help")
-    run = ["run", ROOT / "runs" / "example.fasta", "-o", "old", "--seed", 1, "--workers", 1]
+    run = [
+        "run",
+        ROOT / "runs" / "example.fasta",
+        "-o",
+        "old",
+        "--generations",
+        GENERATIONS,
+        "--workers",
+        1,
+        "--seed",
+        1,
+    ]
     said = on_a_terminal([program, *run], folder, variables)
     if " gone, " not in said or "warning" in said.lower():
         raise Failure(f"the run should show a progress bar, and no warning\n{said}")
     if "<svg" not in (folder / "old.html").read_text("utf-8"):
         raise Failure("the report has no figures")
     summary = json.loads(mcmcphy("summarize", "old.h5", "--json").stdout)
-    if not summary["converged"]:
-        raise Failure(f"the run did not converge\n{said}")
-    print(
-        f"The example converged after {summary['generations']:,} generations, and was reported and summarised."
-    )
+    if summary["generations"] != GENERATIONS or not summary["asdsf"] < 0.1:
+        raise Failure(f"the summary is not that of two runs that agree\n{summary}")
+    print("The example ran, and was reported and summarised.")
     if mpiexec := shutil.which("mpiexec.openmpi"):
-        resume = [program, "resume", "old.h5", "--generations", summary["generations"] + 1000, "--no-report"]
+        resume = [program, "resume", "old.h5", "--generations", GENERATIONS + 1000, "--no-report"]
         call([mpiexec, "--oversubscribe", "-n", 2, *resume], folder, variables)
         print("It resumed on two ranks.")
 

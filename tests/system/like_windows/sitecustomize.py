@@ -35,7 +35,7 @@ def _import_as_on_windows(name, globals=None, locals=None, fromlist=(), level=0)
     if name in _WINDOWS["POSIX_MODULES"]:
         raise ModuleNotFoundError(f"No module named {name!r}")
     module = _import(name, globals, locals, fromlist, level)
-    if name not in ("os", "signal", "time"):
+    if name not in ("os", "signal", "socket", "time"):
         return module
     kept = {each: value for each, value in vars(module).items() if not _WINDOWS["is_posix_only"](name, each)}
     return types.SimpleNamespace(**kept | _CHANGED.get(name, {}))
