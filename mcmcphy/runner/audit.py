@@ -27,14 +27,14 @@ def audit(path: Path, saved: Saved, problem: Problem, hardware: Hardware) -> Non
     """Refuse a damaged file before resuming gives it a checksum. All its runs have one model, so one is tried."""
     if saved.version > 1:
         return
-    sample = read_pieces(path, lambda pieces: pieces.last_sample(0))
+    sample = read_pieces(path, lambda pieces: pieces.first_sample(0))
     with refusing_damage(path):
         if saved.header.columns != problem.columns:
             raise ValueError("its columns are not those of its model")
         checkpoint = saved.checkpoints[0]
         state = {name: checkpoint[f"state/chain0_{name}"] for name in ("parent", "length", "values")}
         _check_checkpoint(problem, hardware, state, checkpoint)
-        _check_sample(problem, state["values"], sample)
+        _check_sample(problem, hardware, state["values"], sample)
 
 
 def _chain_at(problem: Problem, state: Mapping[str, np.ndarray]) -> Chain:
@@ -61,18 +61,26 @@ def _check_checkpoint(problem: Problem, hardware: Hardware, state: Arrays, check
     _require("log likelihood", chain.log_likelihood, likelihood, *_TOLERANCES[hardware.precision])
 
 
-def _check_sample(problem: Problem, values: np.ndarray, sample: Arrays) -> None:
-    """A checkpoint lacks the prior of the parameters. A sample has it, but lacks the fixed `values`."""
+def _check_sample(problem: Problem, hardware: Hardware, values: np.ndarray, sample: Arrays) -> None:
+    """A checkpoint lacks the parameters' prior, and fits a damaged model if the run has been resumed under it.
+
+    The first sample is older than any damage. It takes the fixed parameters from `values`.
+    """
     analysis, row = problem.analysis, dict(zip(problem.columns, sample["values"], strict=True))
     offsets, values = value_offsets(analysis), values.copy()
     for index, parameter in enumerate(analysis.parameters):
         if parameter.prior.family != "fixed":
             own = values[offsets[index] : offsets[index + 1]]
             own[:] = [row[name] for name in parameter_columns(analysis, index)[: len(own)]]
-    present = _chain_at(problem, sample | {"values": values}).core.present
+    chain = _chain_at(problem, sample | {"values": values})
+    present = chain.core.present
     # Rounding can carry a tree over a bound of its prior.
     if math.isfinite(present.tree_prior):
         error = _ERROR_A_NODE * len(sample["parent"])
         _require(
             "log prior", present.tree_prior + present.model_prior, row["lnPrior"], error, _RELATIVE_ERROR
         )
+    # In a time tree, the rounding of long branches can be large beside a short one.
+    if not problem.settings.prior_only and not analysis.clock:
+        chain.attach(hardware, shape_for(analysis, problem.data, hardware))
+        _require("log likelihood", chain.log_likelihood, row["lnLike"], *_TOLERANCES["single"])

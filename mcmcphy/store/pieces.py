@@ -102,10 +102,9 @@ class Pieces:
     def column(self, run: int, table: str, column: str) -> np.ndarray:
         return _joined(list(self.blocks(run, table, column, whole=True)))
 
-    def last_sample(self, run: int) -> Arrays:
-        group = f"{run_group(run)}/samples"
-        piece = next(piece for piece in reversed(self.all) if len(piece[f"{group}/generation"]))
-        return {field.name: piece[f"{group}/{field.name}"][-1] for field in dataclasses.fields(Samples)}
+    def first_sample(self, run: int) -> Arrays:
+        group = self.first[f"{run_group(run)}/samples"]
+        return {field.name: group[field.name][0] for field in dataclasses.fields(Samples)}
 
     def table(self, run: int, table: str) -> Any:
         """A field of `Output`, for the whole run."""

@@ -294,6 +294,31 @@ def test_damage_to_the_model_is_noticed_before_resuming_writes(folder, monkeypat
     assert (folder / name).read_bytes() == before
 
 
+@pytest.mark.parametrize(
+    ("old", "new", "cause"),
+    [
+        (b"[1.0, 0.1, 1.0, 1.0]", b"[3.0, 0.1, 1.0, 1.0]", "prior"),
+        (b'"categories": 4', b'"categories": 2', "likelihood"),
+    ],
+    ids=["prior", "likelihood"],
+)
+def test_damage_under_which_a_run_went_on_is_shown_by_its_first_sample(folder, monkeypatch, old, new, cause):
+    """As the release of format 1 resumed it: unchecked, and with a new checkpoint that fits the damage."""
+    path = folder / "partitioned.h5"
+    monkeypatch.setattr(opening, "inspect_apart", inspection.inspect)
+    replace_bytes(path, old, new)
+    with h5py.File(path, "r+") as file:
+        with_other_internals(file)
+    with monkeypatch.context() as patch:
+        patch.setattr("mcmcphy.runner.leader.audit", lambda *_: None)
+        resume(path, generations=1560)
+    with h5py.File(path, "r+") as file:
+        del file["checksums"]
+        file.attrs["format_version"] = 1
+    with pytest.raises(mcmcphy.InputError, match=f"damaged .its model gives the log {cause} -?[0-9]"):
+        resume(path, generations=1620)
+
+
 def test_what_stored_numbers_stand_for_is_unchanged(folder):
     assert (DNA_STATES, PROTEIN_STATES) == ("ACGT", "ARNDCQEGHILKMFPSTWYV")
     matrices = "Poisson JTT Dayhoff mtREV mtMam WAG rtREV cpREV mbVT BLOSUM62 LG VT"
