@@ -22,9 +22,14 @@ USES = [(name, case) for case, names in APPLYING.items() for name in names]
 
 
 def run_of(name, case, **settings):
-    """The move, with enough of the others for the tree and the other parameters to follow it."""
+    """The move, with enough of the others for the tree and the other parameters to follow it.
+
+    Those that learn are left out, since they mix so well that they would hide its bias.
+    """
     tree = "nni=0.4" if PARAMETERS[case].analysis.clock else "snni=0.2"
-    weights = [f"{other}={1 if other == name else 0.15}" for other in APPLYING[case]]
+    weights = [
+        f"{other}={1 if other == name else 0 if registry()[other].learn else 0.2}" for other in APPLYING[case]
+    ]
     return PARAMETERS[case].new_run(",".join([tree, *weights]), sample_every=29, **settings)
 
 
