@@ -27,10 +27,8 @@ from mcmcphy.tree.phylogeny import Phylogeny
 CLIMB_RADIUS = 6
 
 
-def random_topology(
-    taxa: int, rooted: bool, constraints: Sequence[Sequence[int]], generator: np.random.Generator
-) -> Phylogeny:
-    """A binary tree with no lengths, in which the given compatible sets of taxa are clades or splits."""
+def required_clades(taxa: int, rooted: bool, constraints: Sequence[Sequence[int]]) -> Phylogeny:
+    """A tree with no lengths, whose only clades or splits are the given compatible sets of taxa."""
     everyone = frozenset(range(taxa))
     clades = {
         everyone - set(group) if 0 in group and not rooted else frozenset(group) for group in constraints
@@ -41,7 +39,13 @@ def random_topology(
     for node, clade in enumerate([*nested, everyone], taxa):
         parent[highest[list(clade)]] = node
         highest[list(clade)] = node
-    return binary(Phylogeny(taxa, parent, np.zeros(len(parent))), rooted, generator)
+    return Phylogeny(taxa, parent, np.zeros(len(parent)))
+
+
+def random_topology(
+    taxa: int, rooted: bool, constraints: Sequence[Sequence[int]], generator: np.random.Generator
+) -> Phylogeny:
+    return binary(required_clades(taxa, rooted, constraints), rooted, generator)
 
 
 @compiled
