@@ -17,7 +17,7 @@ from mcmcphy.mcmc.settings import Hardware, Settings
 from mcmcphy.model.patterns import Data, block_owners, compress
 from mcmcphy.model.registry import type_of
 from mcmcphy.model.spec import Analysis, Parameter, Partition, Prior
-from mcmcphy.runner.memory import process_bytes
+from mcmcphy.runner import memory
 from mcmcphy.runner.placement import place
 from mcmcphy.setup.options import ModelOptions
 from mcmcphy.setup.request import Request, read_analysis
@@ -144,9 +144,10 @@ def _memory(problem: Problem) -> dict[str, int]:
     """Peak bytes in one process, on the hungriest backend that `auto` might choose: timing them is slow."""
     names = likely_backends(problem.data.blocks)
     everything = place(problem.settings.runs, problem.settings.chains, 1)[0]
+    samples = memory.judging_bytes(problem, memory.sample_count(problem, None))
 
     def needed(precision: Precision) -> int:
-        chain = max((problem.memory(Hardware(name, precision)) for name in names), default=0)
-        return process_bytes(problem, everything, chain, judges=True)
+        chain = max((memory.chain_bytes(problem, Hardware(name, precision)) for name in names), default=0)
+        return memory.sampling_bytes(problem, everything, chain) + samples
 
-    return {"single": needed("single"), "double": needed("double")}
+    return {"single": needed("single"), "double": needed("double"), "samples": samples}

@@ -181,6 +181,8 @@ def _run(run: Record) -> Iterator[tuple[str, str]]:
 def _memory(memory: Record) -> str:
     from mcmcphy.runner.memory import in_units
 
+    single, double = (in_units(memory[precision] - memory["samples"]) for precision in ("single", "double"))
     return (
-        f"up to {in_units(memory['single'])} in single precision, or {in_units(memory['double'])} in double"
+        f"{single} in single precision, or {double} in double; "
+        f"and up to {in_units(memory['samples'])} for the samples of a long run"
     )

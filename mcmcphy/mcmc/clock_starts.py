@@ -12,20 +12,15 @@ from mcmcphy.model.spec import Analysis, Prior
 from mcmcphy.model.tree_priors.time_trees import root_prior
 from mcmcphy.moves.state import State
 from mcmcphy.tree.ages import children
-from mcmcphy.tree.arcs import Tree, list_subtree
+from mcmcphy.tree.arcs import Tree
 from mcmcphy.tree.changes import Difference
 from mcmcphy.tree.edits import commit, rebuild, regraft, settle
-from mcmcphy.tree.starts import parsimony_lengths
+from mcmcphy.tree.rooting import downward, misfits_by_distances, misfits_by_sums
+from mcmcphy.tree.starts import MOST_FOR_FULL_SEARCH, parsimony_lengths
 
 _SCATTER = 0.3  # on the log scale
 _LEAST_GAP = 0.1  # between a node and its older child, as a share of that child's branch
 _DRAWS = 200
-
-
-def _downward(tree: Tree) -> list[int]:
-    """Every node, each before its children."""
-    count = list_subtree(tree, tree.down[tree.anchor], tree.queue)
-    return (tree.queue[:count] >> 1).tolist()
 
 
 def _substitutions(state: State) -> Floats:
@@ -38,32 +33,14 @@ def _substitutions(state: State) -> Floats:
     return lengths
 
 
-def _misfits(tree: Tree, lengths: Floats, ages: Floats) -> Floats:
-    """For a root on each branch, how far the distances to the tips are from what one rate would give."""
-    nodes = _downward(tree)
-    inside = np.eye(tree.edges, tree.anchor, dtype=bool)
-    for node in reversed(nodes[1:]):
-        inside[tree.above[node]] |= inside[node]
-    distance = np.zeros(inside.shape)
-    distance[tree.anchor] = lengths @ inside
-    for node in nodes[1:]:
-        distance[node] = distance[tree.above[node]] + np.where(inside[node], -lengths[node], lengths[node])
-    dates, best = ages.mean() - ages, np.full(tree.edges, np.inf)
-    for share in np.linspace(0.0, 1.0, 9):
-        residual = distance + share * np.where(inside, lengths[:, None], -lengths[:, None])
-        if dates.any():
-            residual -= np.outer(np.maximum(residual @ dates, 0.0) / (dates @ dates), dates)
-        best = np.minimum(best, residual.var(axis=1))
-    return best
-
-
 def move_root(state: State, difference: Difference, analysis: Analysis) -> None:
     """Root the tree where it is most like a clock's, but within no required clade."""
     tree = state.tree
-    misfits = _misfits(tree, _substitutions(state), analysis.tip_ages())
+    measure = misfits_by_distances if tree.anchor <= MOST_FOR_FULL_SEARCH else misfits_by_sums
+    misfits = measure(tree, _substitutions(state), analysis.tip_ages())
     required = set(difference.required.keys.tolist()) - {tree.all_taxa}
     barred = np.zeros(tree.edges, bool)
-    for node in _downward(tree)[1:]:
+    for node in downward(tree).tolist()[1:]:
         barred[node] = barred[tree.above[node]] or tree.split[tree.above[node]] in required
     target = toward = int(np.where(barred, np.inf, misfits).argmin())
     while tree.anchor not in (toward, tree.above[toward]):
@@ -78,7 +55,7 @@ def move_root(state: State, difference: Difference, analysis: Analysis) -> None:
 def _stack_ages(tree: Tree, ages: Floats, lengths: Floats) -> None:
     """Ages that come near these lengths, and match them if they fit the tips' ages."""
     tree.age[: tree.anchor] = ages
-    for node in reversed(_downward(tree)):
+    for node in reversed(downward(tree).tolist()):
         if node >= tree.anchor:
             pair = list(children(tree, node))
             least = np.nextafter(tree.age[pair], np.inf) + _LEAST_GAP * lengths[pair]
@@ -93,7 +70,7 @@ def _fit_lengths(tree: Tree) -> None:
 
 def _set_root_age(tree: Tree, age: float) -> None:
     """Each inner node keeps its share of the time between its oldest tip and its parent."""
-    nodes, old, oldest = _downward(tree), tree.age.copy(), tree.age.copy()
+    nodes, old, oldest = downward(tree).tolist(), tree.age.copy(), tree.age.copy()
     oldest[tree.anchor :] = 0.0
     for node in reversed(nodes[1:]):
         oldest[tree.above[node]] = max(oldest[tree.above[node]], oldest[node])

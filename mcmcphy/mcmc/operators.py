@@ -36,10 +36,11 @@ def make_operators(mixture: Mixture, analysis: Analysis, model: Model) -> list[O
     for entry in mixture.entries:
         move = entry.move
         variants = move.variants(analysis, model) if move.variants else [Variant("", move.options())]
+        total = sum(variant.weight for variant in variants)
         for label, options, need in variants:
             for key, value in move.defaults.items():
                 setattr(options, key, entry.options.get(key, value))
-            share = need / sum(variant.weight for variant in variants)
+            share = need / total
             operators.append(
                 Operator(f"{move.name}({label})" if label else move.name, entry, options, need, share)
             )

@@ -16,7 +16,7 @@ from mcmcphy.mcmc.adaptation.rounds import Adaptation
 from mcmcphy.mcmc.chain import Arrays, Chain, shape_for
 from mcmcphy.mcmc.checkpoint import INTERNALS_VERSION, filed_under, unpack
 from mcmcphy.mcmc.loop import advance
-from mcmcphy.mcmc.operators import make_operators, new_proposers
+from mcmcphy.mcmc.operators import new_proposers
 from mcmcphy.mcmc.output import Collector
 from mcmcphy.mcmc.recorder import record_sample
 from mcmcphy.mcmc.settings import Hardware
@@ -58,7 +58,7 @@ class Run:
             new_model(analysis, problem.data),
             new_tree(len(analysis.taxa), analysis.clock is not None),
         )
-        self.operators = make_operators(problem.mixture, analysis, model)
+        self.operators = problem.new_operators(model)
         saved = unpack(checkpoint, [operator.name for operator in self.operators]) if checkpoint else {}
         self.generation = int(saved["generation"][0]) if saved else 0
 

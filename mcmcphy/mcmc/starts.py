@@ -14,8 +14,17 @@ from mcmcphy.tree.changes import Difference
 from mcmcphy.tree.convert import binary, load_nodes
 from mcmcphy.tree.edits import rebuild
 from mcmcphy.tree.phylogeny import Phylogeny
+from mcmcphy.tree.placement import resolve_by_parsimony
 from mcmcphy.tree.splits import split_keys
-from mcmcphy.tree.starts import add_stepwise, climb, parsimony_lengths, perturb, random_topology
+from mcmcphy.tree.starts import (
+    MOST_FOR_FULL_SEARCH,
+    add_stepwise,
+    climb,
+    parsimony_lengths,
+    perturb,
+    random_topology,
+    required_clades,
+)
 
 PERTURBED_SHARE = 0.25  # of the inner branches
 _CLIMB_ROUNDS = 8
@@ -32,23 +41,28 @@ def start_tree(
     """Fill `state.tree` with a user's tree, or with one of a kind that `Settings.start` names."""
     tree = state.tree
     given = start if isinstance(start, Phylogeny) else analysis.fixed_topology
+    taxa, by_parsimony = len(analysis.taxa), not given and start != "random"
     if given:
         nodes = binary(given, tree.rooted, generator)
+    elif by_parsimony and taxa > MOST_FOR_FULL_SEARCH:
+        clades = required_clades(taxa, tree.rooted, analysis.constraints)
+        nodes = binary(resolve_by_parsimony(clades, state.fitch, tree.random, generator), tree.rooted)
     else:
-        nodes = random_topology(len(analysis.taxa), tree.rooted, analysis.constraints, generator)
+        nodes = random_topology(taxa, tree.rooted, analysis.constraints, generator)
     load_nodes(tree, nodes.parent, nodes.length)
     state.fitch.current[:] = False
     if given:
         _check_required_splits(state, difference, analysis)
-    elif start != "random":
-        add_stepwise(tree, state.fitch, difference, generator)
+    elif by_parsimony:
+        if taxa <= MOST_FOR_FULL_SEARCH:
+            add_stepwise(tree, state.fitch, difference, generator)
         climb(tree, state.fitch, difference, _CLIMB_ROUNDS if start == "parsimony" else 1)
         if start == "perturbed":
             perturb(tree, state.fitch, difference, PERTURBED_SHARE)
     if not analysis.clock:
         _give_lengths(state, analysis, generator)
         return
-    if not given and start != "random":
+    if by_parsimony:
         move_root(state, difference, analysis)
     give_ages(state, analysis, generator)
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -19,16 +20,19 @@ from mcmcphy.model.state import Model
 from mcmcphy.model.substitution.frequencies import FREQUENCIES
 
 _DRAWS = 50
+_CENTRES: WeakKeyDictionary[Analysis, dict[int, Floats]] = WeakKeyDictionary()  # the same for every chain
 
 
 def dispersed_values(analysis: Analysis, model: Model, generator: np.random.Generator) -> Floats:
     """A new array for `Model.values`, with a finite prior. The model is left as it is."""
-    values = model.values.copy()
+    values, centres = model.values.copy(), _CENTRES.setdefault(analysis, {})
     for index, parameter in enumerate(analysis.parameters):
         span = slice(model.offsets[index], model.offsets[index + 1])
         prior = parameter.prior
         if prior.family == "dirichlet":
-            centre = _centre(analysis, index)
+            if index not in centres:
+                centres[index] = _centre(analysis, index)
+            centre = centres[index]
             vector = centre * generator.lognormal(0.0, type_of(parameter).scatter, len(centre))
             values[span] = vector / (vector @ model.priors.weights[span])
         elif prior.family == "categorical":

@@ -50,9 +50,10 @@ class Leader:
         if plan.saved:
             with self._signals.interrupting():
                 audit(plan.outputs.run_file, plan.saved, plan.problem, hardware[0])
-        loop = Loop(plan, self._pool, Recording(plan, hardware), self._signals, self._display, self._started)
         checkpoints = map(self._checkpoints_for, shares)
-        loop.begin(self._pool.ask_each(Worker.build, list(zip(hardware, checkpoints, strict=True))))
+        reports = self._pool.ask_each(Worker.build, list(zip(hardware, checkpoints, strict=True)))
+        loop = Loop(plan, self._pool, Recording(plan, hardware), self._signals, self._display, self._started)
+        loop.begin(reports)
         if plan.saved is None:
             plan.outputs.clear(self._display)
         self._display.tell(self._opening(shares, hardware, min(loop.generations)))

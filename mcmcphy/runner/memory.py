@@ -3,10 +3,15 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 
+from mcmcphy.data.guide_sites import MOST_SITES
 from mcmcphy.errors import InputError
+from mcmcphy.likelihood.plugins import find_plugin, list_plugins
 from mcmcphy.mcmc.adaptation.rounds import COLD_SNAPSHOTS, MOST_SNAPSHOT_NODES
+from mcmcphy.mcmc.chain import shape_for
 from mcmcphy.mcmc.problem import Problem
+from mcmcphy.mcmc.settings import Hardware
 from mcmcphy.runner.machine import Resources
 from mcmcphy.runner.placement import Share
 from mcmcphy.runner.spacing import spacing_of
@@ -19,17 +24,43 @@ _SAMPLES_OF_A_LONG_RUN = 20_000  # if nothing limits them
 _USABLE = 0.9
 
 
-def process_bytes(
-    problem: Problem, share: Share, chain_bytes: int, judges: bool, generations: int | None = None
-) -> int:
-    """At its peak. Rank 0 `judges` the samples of every run; without `generations`, of a long one."""
+def chain_bytes(problem: Problem, hardware: Hardware) -> int:
+    blocks = problem.data.blocks
+    sites = min(MOST_SITES, sum(int(block.weights.sum()) for block in blocks))
+    parsimony = len(problem.analysis.taxa) * (sites + 256) * max(block.states for block in blocks)
+    if problem.settings.prior_only:
+        return parsimony
+    return parsimony + find_plugin(hardware.backend).memory(
+        shape_for(problem.analysis, problem.data, hardware)
+    )
+
+
+def chain_bytes_by_backend(problem: Problem, wanted: Hardware) -> list[int]:
+    """On each backend that `wanted` may come to, since choosing among them takes time and memory."""
+    names = [wanted.backend.partition(":")[0]]
+    if wanted.backend == "auto":
+        usable = [listing for listing in list_plugins() if listing.plugin]
+        names = [each.name for each in [own for own in usable if not own.availability.last_resort] or usable]
+    return [chain_bytes(problem, replace(wanted, backend=name)) for name in names] or [0]
+
+
+def sampling_bytes(problem: Problem, share: Share, chain: int) -> int:
+    """What a process needs to sample at all."""
     nodes, settings = 2 * len(problem.analysis.taxa), problem.settings
     learned = _BYTES_PER_LEARNED_NODE * min(MOST_SNAPSHOT_NODES, COLD_SNAPSHOTS * nodes) * settings.adapt
+    return PROCESS_BYTES + share.chain_count(settings.chains) * chain + share.runs * learned
+
+
+def sample_count(problem: Problem, generations: int | None) -> int:
+    """Of each run; without `generations`, of a long one."""
     first, most = spacing_of(problem)
-    count = min(generations // first, most or generations) if generations else most or _SAMPLES_OF_A_LONG_RUN
-    samples = _BYTES_PER_JUDGED_NODE * (nodes + len(problem.columns)) * count * settings.runs
-    chains = share.chain_count(settings.chains) * chain_bytes
-    return PROCESS_BYTES + chains + share.runs * learned + judges * samples
+    return min(generations // first, most or generations) if generations else most or _SAMPLES_OF_A_LONG_RUN
+
+
+def judging_bytes(problem: Problem, samples: int) -> int:
+    """What rank 0 needs besides, to judge this many samples of every run."""
+    numbers = 2 * len(problem.analysis.taxa) + len(problem.columns)
+    return _BYTES_PER_JUDGED_NODE * numbers * samples * problem.settings.runs
 
 
 def fits(needs: Sequence[int], resources: Sequence[Resources]) -> bool:

@@ -41,12 +41,30 @@ class Allocator:
             self._leaders.append(firsts.setdefault((own.node, self._backends[rank]), rank))
 
     def allocate(self) -> list[Hardware]:
-        hardware = self._prepare("double" if self._options.precision == "double" else "single")
+        precision: Precision = "double" if self._options.precision == "double" else "single"
+        self._refuse_what_cannot_fit(precision)
+        hardware = self._prepare(precision)
         if self._options.precision == "auto":
             answers = self._pool.ask_each(Worker.choose_precision, [(own,) for own in hardware])
             if answers[0] == "double":
                 hardware = self._prepare("double")
         return self._fit_memory(hardware)
+
+    def _refuse_what_cannot_fit(self, precision: Precision) -> None:
+        """At best. This comes before all that is slow or large: timing backends, compiling, and start trees."""
+        least = self._pool.ask_each(Worker.least_chain_memory, [(own, precision) for own in self._backends])
+        for ranks in self._nodes.values():
+            self._require(ranks, self._needs(ranks, least))
+
+    def _needs(self, ranks: list[int], chain_bytes: Sequence[int]) -> list[int]:
+        return [memory.sampling_bytes(self._problem, self._shares[rank], chain_bytes[rank]) for rank in ranks]
+
+    def _fits(self, ranks: list[int], needs: Sequence[int]) -> bool:
+        return memory.fits(needs, [self._resources[rank] for rank in ranks])
+
+    def _require(self, ranks: list[int], needs: Sequence[int]) -> None:
+        if not self._fits(ranks, needs):
+            raise memory.refusal(needs, [self._resources[rank] for rank in ranks])
 
     def _threads(self, rank: int) -> int:
         own = self._resources[rank]
@@ -84,38 +102,35 @@ class Allocator:
 
     def _fit_memory(self, hardware: list[Hardware]) -> list[Hardware]:
         options = [(own, replace(own, lean=True)) for own in hardware]
-        chain_bytes = self._pool.ask_each(Worker.chain_memory, [(pair,) for pair in options])
-        largest = 0
+        answers = self._pool.ask_each(Worker.chain_memory, [(pair,) for pair in options])
+        full_bytes, lean_bytes = zip(*answers, strict=True)
+        samples = memory.sample_count(self._problem, self._length)
+        judging, totals = memory.judging_bytes(self._problem, samples), []
         for ranks in self._nodes.values():
-            lean, need = self._fit_node(ranks, chain_bytes)
-            largest = max(largest, need)
+            needs = self._needs(ranks, full_bytes), self._needs(ranks, lean_bytes)
+            lean = self._needs_lean_cache(ranks, *needs, judging)
+            totals.append((sum(needs[lean]) + judging * (0 in ranks), sum(needs[lean])))
             for rank in ranks:
                 hardware[rank] = options[rank][lean]
+        peak, sampling = map(max, zip(*totals, strict=True))
         where = f" on the fullest of {len(self._nodes)} nodes" if len(self._nodes) > 1 else ""
         how = ", with the lean cache: the full one would not fit" if any(own.lean for own in hardware) else ""
-        self._display.tell(f"Memory: up to about {memory.in_units(largest)}{where}{how}.")
+        if peak < 2 * sampling:
+            self._display.tell(f"Memory: up to about {memory.in_units(peak)}{where}{how}.")
+        else:
+            self._display.tell(
+                f"Memory: about {memory.in_units(sampling)}{where}{how}. Samples add "
+                f"{memory.in_units(judging * 1000 / samples)} per thousand, and each run keeps up to {samples:,}."
+            )
         return hardware
 
-    def _fit_node(self, ranks: list[int], chain_bytes: list[list[int]]) -> tuple[bool, int]:
-        """Whether the node must use the lean cache, and what it then needs."""
-        resources = [self._resources[rank] for rank in ranks]
-
-        def needs(lean: bool, summaries: bool) -> list[int]:
-            return [
-                memory.process_bytes(
-                    self._problem,
-                    self._shares[rank],
-                    chain_bytes[rank][lean],
-                    summaries and rank == 0,
-                    self._length,
-                )
-                for rank in ranks
-            ]
-
-        for lean in (False, True):
-            if memory.fits(needs(lean, summaries=True), resources):
-                return lean, sum(needs(lean, summaries=True))
-        if not memory.fits(needs(True, summaries=False), resources):
-            raise memory.refusal(needs(True, summaries=False), resources)
+    def _needs_lean_cache(self, ranks: list[int], full: list[int], lean: list[int], judging: int) -> bool:
+        for needs in (full, lean):
+            if self._fits(
+                ranks, [need + judging * (rank == 0) for rank, need in zip(ranks, needs, strict=True)]
+            ):
+                return needs is lean
+        self._require(ranks, lean)
         self._display.warn(_NO_ROOM_FOR_SUMMARIES)
-        return True, sum(needs(True, summaries=True))
+        # It is slower, so it must leave the samples a good deal more room.
+        return not self._fits(ranks, full) or sum(lean) < 0.8 * sum(full)

@@ -22,6 +22,8 @@ from mcmcphy.mcmc.run import Run
 from mcmcphy.mcmc.settings import Hardware, Settings
 from mcmcphy.model.spec import Analysis
 from mcmcphy.parallel.communicator import SerialCommunicator
+from mcmcphy.runner.memory import chain_bytes
+from mcmcphy.runner.precision import choose_precision
 from mcmcphy.tree.phylogeny import Phylogeny
 
 # By default, many runs of one chain: their different starts find more peaks than heating does in that time.
@@ -49,13 +51,13 @@ class ShortRuns:
         self._problem = problem = Problem(analysis, settings, start_trees)
         self._choice = choose_backend(problem.data.blocks, "double", backend)
         hardware = Hardware(self._choice.backend, "double", self._choice.variant)
-        self._hardware = replace(hardware, precision=problem.choose_precision(hardware))
+        self._hardware = replace(hardware, precision=choose_precision(problem, hardware))
         self._runs: list[Run] = []
 
     def _start_runs(self, limits: Limits) -> None:
         """Unless their number was given, starting them may take only a quarter of the time."""
         problem, hardware, settings = self._problem, self._hardware, self._problem.settings
-        fitting = _MOST_BYTES // (settings.chains * problem.memory(hardware))
+        fitting = _MOST_BYTES // (settings.chains * chain_bytes(problem, hardware))
         self._runs = [Run(problem, hardware, 0, range(settings.chains), SerialCommunicator())]
         deadline = math.inf if settings.runs else limits.elapsed() + 0.25 * limits.seconds_left()
         for index in range(1, settings.runs or min(_RUNS, fitting)):

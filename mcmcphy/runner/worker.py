@@ -20,9 +20,11 @@ from mcmcphy.mcmc.settings import Hardware
 from mcmcphy.parallel.communicator import SerialCommunicator
 from mcmcphy.parallel.hub import HubCommunicator
 from mcmcphy.parallel.world import World
+from mcmcphy.runner import compiling, memory
 from mcmcphy.runner.binding import Binding
 from mcmcphy.runner.machine import Resources, find_resources
 from mcmcphy.runner.placement import Share
+from mcmcphy.runner.precision import choose_precision
 from mcmcphy.runner.signals import Signals
 from mcmcphy.store.records import Output, Statistics
 from mcmcphy.store.schema import Arrays
@@ -94,7 +96,7 @@ class Worker:
             choice = choice or choose_backend(blocks, wanted.precision, wanted.backend, wanted.threads)
         hardware = Hardware(choice.backend, wanted.precision, choice.variant)
         said = tuple(str(each.message) for each in caught if each.category is UserWarning)
-        needs_compiling = self._problem.needs_compiling(hardware)
+        needs_compiling = compiling.needs_compiling(self._problem, hardware)
         if needs_compiling and not keeps_new_code():
             said += (_NOT_KEPT,)
         return Offer(hardware, needs_compiling, said)
@@ -102,17 +104,21 @@ class Worker:
     def compile(self, hardware: Hardware | None, both_precisions: bool) -> None:
         if hardware:
             with self._signals.interrupting():
-                self._problem.compile(hardware)
+                compiling.fill_cache(self._problem, hardware)
                 if both_precisions:
-                    self._problem.choose_precision(hardware)
+                    choose_precision(self._problem, hardware)
 
     def choose_precision(self, hardware: Hardware) -> Precision | None:
         """Rank 0's answer counts. The others would only wait, so they load their compiled code this way."""
         with self._signals.interrupting():
-            return self._problem.choose_precision(hardware) if self._share.runs else None
+            return choose_precision(self._problem, hardware) if self._share.runs else None
 
     def chain_memory(self, options: Sequence[Hardware]) -> list[int]:
-        return [self._problem.memory(hardware) for hardware in options]
+        return [memory.chain_bytes(self._problem, hardware) for hardware in options]
+
+    def least_chain_memory(self, backend: str, precision: Precision) -> int:
+        """With the lean cache, on the most frugal backend that `backend` could come to."""
+        return min(memory.chain_bytes_by_backend(self._problem, Hardware(backend, precision, lean=True)))
 
     def build(self, hardware: Hardware, checkpoints: Mapping[int, Arrays]) -> Report:
         # BLAS would take cores from other workers, and may round differently for each number of threads.

@@ -25,6 +25,8 @@ from mcmcphy.tree.parsimony import (
 from mcmcphy.tree.phylogeny import Phylogeny
 
 CLIMB_RADIUS = 6
+# Up to this many taxa, start trees come from methods whose time is quadratic. It is part of what a seed means.
+MOST_FOR_FULL_SEARCH = 1000
 
 
 def required_clades(taxa: int, rooted: bool, constraints: Sequence[Sequence[int]]) -> Phylogeny:

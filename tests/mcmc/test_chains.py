@@ -11,6 +11,7 @@ from mcmcphy.mcmc.problem import Problem
 from mcmcphy.mcmc.settings import Settings
 from mcmcphy.mcmc.tempering.rung import ACCEPTED, PROPOSED
 from mcmcphy.model.spec import Prior
+from mcmcphy.runner.precision import choose_precision
 from mcmcphy.tree.convert import to_phylogeny
 from tests.mcmc.communicators import HARDWARE, alone, small_analysis, small_problem
 from tests.moves import harness, unrooted
@@ -138,7 +139,7 @@ def test_the_cache_stays_true_on_a_tree_larger_than_its_trial_buffers(lean):
 @pytest.mark.parametrize(("copies", "expected"), [(1, "single"), (20_000, "double")])
 def test_auto_precision_is_single_only_where_it_is_accurate(copies, expected):
     analysis = unrooted.jukes_cantor(np.tile(unrooted.simulated_rows(12, 50, 0.02), copies))
-    assert Problem(analysis, Settings(seed=1)).choose_precision(HARDWARE) == expected
+    assert choose_precision(Problem(analysis, Settings(seed=1)), HARDWARE) == expected
 
 
 def test_learned_lengths_are_accepted_on_a_long_alignment():

@@ -17,6 +17,8 @@ from mcmcphy.mcmc.problem import Problem, default_chains
 from mcmcphy.mcmc.run import Run
 from mcmcphy.mcmc.settings import Hardware, Settings
 from mcmcphy.parallel.communicator import SerialCommunicator
+from mcmcphy.runner.compiling import rehearse
+from mcmcphy.runner.precision import choose_precision
 from mcmcphy.setup.request import read_analysis
 from mcmcphy.summaries.estimators import mean_error
 from mcmcphy.summaries.kept import Kept
@@ -63,8 +65,8 @@ def in_parallel(function, arguments, jobs):
 def new_problem(analysis, backend, **settings):
     """A problem whose code is loaded, and the hardware that `mcmcphy run` would give it on one core."""
     problem = Problem(analysis, Settings(**{"chains": default_chains(analysis), **settings}))
-    hardware = Hardware(backend, problem.choose_precision(Hardware(backend, "single")))
-    problem.rehearse(hardware)
+    hardware = Hardware(backend, choose_precision(problem, Hardware(backend, "single")))
+    rehearse(problem, hardware)
     return problem, hardware
 
 

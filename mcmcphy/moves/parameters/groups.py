@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from weakref import WeakKeyDictionary
+
 import numpy as np
 
 from mcmcphy.jit.arrays import Floats, Floats2, Ints
@@ -22,6 +24,8 @@ from mcmcphy.moves.parameters.targets import freedom, label, rough_spread, sampl
 MOST_DIMENSIONS = 64  # of one parameter; the correlations of a larger one would take too long to learn
 MOST_ROWS = 2000  # of the states that a fit is made to
 TIE_BLUR = 0.2  # of the rough spread
+
+_USABLE_ROWS: WeakKeyDictionary[Training, tuple[Floats2, Floats]] = WeakKeyDictionary()
 
 
 class Group(Struct):
@@ -99,9 +103,9 @@ def _new_group(
         layout=layout, resizes=resizes, fit=Fit(), spreads=all_spreads, normals=np.zeros((size, size))
     )
     group.point, group.white, group.free = np.zeros((3, size))
-    learn_group(
-        group, Training(np.zeros((0, 0), np.int32), np.zeros((0, 0), np.float32), model.values[None][:0])
-    )
+    no_states = model.values[None][:0]
+    _choose_references(group, no_states)
+    refit(group.fit, np.zeros((0, size)), all_spreads, group.tied_axes[:0])
     return group
 
 
@@ -111,11 +115,18 @@ def _read_points(layout: Layout, values: Floats2, tree_lengths: Floats, points: 
         read_point(layout, values[row], tree_lengths[row], points[row])
 
 
+def _usable_rows(training: Training) -> tuple[Floats2, Floats]:
+    """Values and tree lengths. They are kept, as every group would otherwise go through all the others' values."""
+    if training not in _USABLE_ROWS:
+        stride = len(training.values) // MOST_ROWS + 1
+        values, lengths = training.values[::stride], training.length[::stride].sum(axis=1, dtype=np.float64)
+        known = (lengths > 0) & np.isfinite(values).all(axis=1)
+        _USABLE_ROWS[training] = values[known], lengths[known]
+    return _USABLE_ROWS[training]
+
+
 def learn_group(group: Group, training: Training) -> None:
-    stride = len(training.values) // MOST_ROWS + 1
-    values, lengths = training.values[::stride], training.length[::stride].sum(axis=1, dtype=np.float64)
-    known = (lengths > 0) & np.isfinite(values).all(axis=1)
-    values, lengths = values[known], lengths[known]
+    values, lengths = _usable_rows(training)
     _choose_references(group, values)
     points = np.zeros((len(values), len(group.point)))
     _read_points(group.layout, values, lengths, points)
