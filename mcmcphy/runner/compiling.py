@@ -15,7 +15,7 @@ from mcmcphy.mcmc.run import Run
 from mcmcphy.mcmc.settings import Hardware
 from mcmcphy.parallel.communicator import SerialCommunicator
 
-_REHEARSED_PATTERNS = 16
+_REHEARSED_PATTERNS, _REHEARSED_PROPOSALS = 16, 100
 
 
 def _mark(problem: Problem, hardware: Hardware) -> Path:
@@ -41,7 +41,7 @@ def fill_cache(problem: Problem, hardware: Hardware) -> None:
 
 
 def rehearse(problem: Problem, hardware: Hardware) -> None:
-    """Run the first round on a few sites, which compiles or loads all the code that a run needs."""
+    """Run a short round on a few sites, which compiles or loads all the code that a run needs."""
     small, few = copy.copy(problem), _REHEARSED_PATTERNS
     small.settings = replace(problem.settings, chains=2)
     blocks = [
@@ -53,6 +53,7 @@ def rehearse(problem: Problem, hardware: Hardware) -> None:
     small.data = replace(problem.data, blocks=tuple(blocks))
     small.guide_sites = guide_sites(blocks)
     run = Run(small, replace(hardware, threads=1), 0, range(2), SerialCommunicator())
+    run.adaptation.shorten_first_round(_REHEARSED_PROPOSALS)
     run.advance(run.adaptation.round.end + 1)
     run.drain()
     run.checkpoint()

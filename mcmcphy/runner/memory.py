@@ -20,14 +20,21 @@ PROCESS_BYTES = 250 * 10**6  # Python, its libraries and the compiled code
 _LOADED_BYTES = 130 * 10**6  # of those, in use already when the free memory is measured
 _BYTES_PER_LEARNED_NODE = 150  # three rounds of states, the guide fitted to them, and a checkpoint's copies
 _BYTES_PER_JUDGED_NODE = 28  # a sample, its copies while it is read, and the index of its splits
+_BYTES_PER_GUIDE_CELL = 32  # a word, and its copies while it is packed into bits
+_COPIES_OF_SPLIT_NAMES = 6  # between the recorder and the file
 _SAMPLES_OF_A_LONG_RUN = 20_000  # if nothing limits them
 _USABLE = 0.9
 
 
+def _guide_sites(problem: Problem) -> int:
+    return min(MOST_SITES, sum(int(block.weights.sum()) for block in problem.data.blocks if not block.pooled))
+
+
 def chain_bytes(problem: Problem, hardware: Hardware) -> int:
     blocks = problem.data.blocks
-    sites = min(MOST_SITES, sum(int(block.weights.sum()) for block in blocks))
-    parsimony = len(problem.analysis.taxa) * (sites + 256) * max(block.states for block in blocks)
+    parsimony = (
+        len(problem.analysis.taxa) * (_guide_sites(problem) + 256) * max(block.states for block in blocks)
+    )
     if problem.settings.prior_only:
         return parsimony
     return parsimony + find_plugin(hardware.backend).memory(
@@ -46,9 +53,12 @@ def chain_bytes_by_backend(problem: Problem, wanted: Hardware) -> list[int]:
 
 def sampling_bytes(problem: Problem, share: Share, chain: int) -> int:
     """What a process needs to sample at all."""
-    nodes, settings = 2 * len(problem.analysis.taxa), problem.settings
-    learned = _BYTES_PER_LEARNED_NODE * min(MOST_SNAPSHOT_NODES, COLD_SNAPSHOTS * nodes) * settings.adapt
-    return PROCESS_BYTES + share.chain_count(settings.chains) * chain + share.runs * learned
+    taxa, settings = len(problem.analysis.taxa), problem.settings
+    learned = _BYTES_PER_LEARNED_NODE * min(MOST_SNAPSHOT_NODES, COLD_SNAPSHOTS * 2 * taxa) * settings.adapt
+    # The history names each split by a bit for each taxon.
+    names = _COPIES_OF_SPLIT_NAMES * taxa**2 // 8 * (settings.history != "none")
+    guide = _BYTES_PER_GUIDE_CELL * taxa * _guide_sites(problem) * (share.runs > 0)
+    return PROCESS_BYTES + guide + share.chain_count(settings.chains) * chain + share.runs * (learned + names)
 
 
 def sample_count(problem: Problem, generations: int | None) -> int:
@@ -71,10 +81,14 @@ def fits(needs: Sequence[int], resources: Sequence[Resources]) -> bool:
 
 
 def refusal(needs: Sequence[int], resources: Sequence[Resources]) -> InputError:
-    free = min(min(own.memory, len(resources) * own.address_space) for own in resources)
+    need, free, where = sum(needs), min(own.memory for own in resources) + len(needs) * _LOADED_BYTES, "on"
+    for own_need, own in zip(needs, resources, strict=True):
+        if own_need - _LOADED_BYTES > _USABLE * own.address_space and need < free:
+            need, free, where = own_need, own.address_space + _LOADED_BYTES, "for one process on"
+            break
     return InputError(
-        f"this job needs about {in_units(sum(needs))} of memory on {resources[0].node}, even with the lean "
-        f"cache, but has only {in_units(max(0, free) + len(needs) * _LOADED_BYTES)}",
+        f"this job needs about {in_units(need)} of memory {where} {resources[0].node}, even with the lean "
+        f"cache, but has only {in_units(max(0, free))}",
         "Use fewer --chains or --runs, --precision single, more nodes, or a machine with more memory.",
     )
 

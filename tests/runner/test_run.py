@@ -294,9 +294,11 @@ def test_the_lean_cache_is_taken_if_need_be_and_what_cannot_fit_is_refused(
     with pytest.raises(mcmcphy.InputError, match=r"needs about \d+ MB of memory.*fewer --chains"):
         run(path, generations=GENERATIONS)
     assert not os.listdir(path.parent)
-    full, lean, _ = tried
-    leave_room_for((full + lean) / 2)
-    run(path, generations=GENERATIONS, quiet=False)
+    leave_room_for(10**12)
+    run(path, generations=GENERATIONS)
+    full = tried[-1]
+    leave_room_for(full - 1000)
+    run(path, generations=GENERATIONS, quiet=False, force=True)
     said = capsys.readouterr().err
     assert "with the lean cache" in said and "warning" not in said and not differences(path, unbroken)
     resume(path, generations=10**9, max_time=0.01)

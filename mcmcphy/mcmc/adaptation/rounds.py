@@ -105,6 +105,13 @@ class Adaptation:
         self._refit(0)
         self._open(self._plan(0, generation))
 
+    def shorten_first_round(self, proposals: int) -> None:
+        """For a rehearsal, which needs a round to end with something to learn from, however large the tree."""
+        self._open(Round(0, 0, 1, proposals, proposals))
+        for rung in self.rungs:
+            rung.snapshot_every = proposals // 2
+            rung.snapshots = new_states(2, node_count(self._tree), self._seeds.values.shape[1])
+
     def _plan(self, number: int, start: int) -> Round:
         cycles = FIRST_CYCLES << number
         effort = self._settings.hot_effort or float(
