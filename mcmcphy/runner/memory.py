@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import replace
 
 from mcmcphy.data.guide_sites import MOST_SITES
 from mcmcphy.errors import InputError
-from mcmcphy.likelihood.plugins import find_plugin, list_plugins
+from mcmcphy.likelihood.choice import likely_backends
+from mcmcphy.likelihood.interface import Precision
+from mcmcphy.likelihood.plugins import find_plugin, is_bundled, plugin_names
 from mcmcphy.mcmc.adaptation.rounds import COLD_SNAPSHOTS, MOST_SNAPSHOT_NODES
 from mcmcphy.mcmc.chain import shape_for
 from mcmcphy.mcmc.problem import Problem
@@ -42,13 +43,13 @@ def chain_bytes(problem: Problem, hardware: Hardware) -> int:
     )
 
 
-def chain_bytes_by_backend(problem: Problem, wanted: Hardware) -> list[int]:
-    """On each backend that `wanted` may come to, since choosing among them takes time and memory."""
-    names = [wanted.backend.partition(":")[0]]
-    if wanted.backend == "auto":
-        usable = [listing for listing in list_plugins() if listing.plugin]
-        names = [each.name for each in [own for own in usable if not own.availability.last_resort] or usable]
-    return [chain_bytes(problem, replace(wanted, backend=name)) for name in names] or [0]
+def least_chain_bytes(problem: Problem, backend: str, precision: Precision) -> int:
+    """With the lean cache, on the most frugal backend that `backend` could come to, without trying any."""
+    names = [backend.partition(":")[0]]
+    if backend == "auto":
+        # Another's plug-in is safe to ask only after its trial.
+        names = likely_backends(problem.data.blocks) if all(map(is_bundled, plugin_names())) else []
+    return min((chain_bytes(problem, Hardware(name, precision, lean=True)) for name in names), default=0)
 
 
 def sampling_bytes(problem: Problem, share: Share, chain: int) -> int:

@@ -42,7 +42,7 @@ class Allocator:
 
     def allocate(self) -> list[Hardware]:
         precision: Precision = "double" if self._options.precision == "double" else "single"
-        self._refuse_what_cannot_fit(precision)
+        self._refuse_what_cannot_fit(self._backends, precision)
         hardware = self._prepare(precision)
         if self._options.precision == "auto":
             answers = self._pool.ask_each(Worker.choose_precision, [(own,) for own in hardware])
@@ -50,9 +50,9 @@ class Allocator:
                 hardware = self._prepare("double")
         return self._fit_memory(hardware)
 
-    def _refuse_what_cannot_fit(self, precision: Precision) -> None:
-        """At best. This comes before all that is slow or large: timing backends, compiling, and start trees."""
-        least = self._pool.ask_each(Worker.least_chain_memory, [(own, precision) for own in self._backends])
+    def _refuse_what_cannot_fit(self, backends: Sequence[str], precision: Precision) -> None:
+        """At best. This comes before each step that is slow or large: timing backends, compiling, start trees."""
+        least = self._pool.ask_each(Worker.least_chain_memory, [(own, precision) for own in backends])
         for ranks in self._nodes.values():
             self._require(ranks, self._needs(ranks, least))
 
@@ -87,6 +87,7 @@ class Allocator:
             if warning not in self._warned:
                 self._warned.add(warning)
                 self._display.warn(warning)
+        self._refuse_what_cannot_fit([offers[leader].hardware.backend for leader in self._leaders], precision)
         if any(offer.needs_compiling for offer in offers.values()):
             self._display.tell(_COMPILING)
             both = self._options.precision == "auto" and precision == "single"

@@ -117,8 +117,8 @@ class Worker:
         return [memory.chain_bytes(self._problem, hardware) for hardware in options]
 
     def least_chain_memory(self, backend: str, precision: Precision) -> int:
-        """With the lean cache, on the most frugal backend that `backend` could come to."""
-        return min(memory.chain_bytes_by_backend(self._problem, Hardware(backend, precision, lean=True)))
+        with self._signals.interrupting():
+            return memory.least_chain_bytes(self._problem, backend, precision)
 
     def build(self, hardware: Hardware, checkpoints: Mapping[int, Arrays]) -> Report:
         # BLAS would take cores from other workers, and may round differently for each number of threads.

@@ -298,6 +298,7 @@ def test_the_lean_cache_is_taken_if_need_be_and_what_cannot_fit_is_refused(
     run(path, generations=GENERATIONS)
     full = tried[-1]
     leave_room_for(full - 1000)
+    capsys.readouterr()
     run(path, generations=GENERATIONS, quiet=False, force=True)
     said = capsys.readouterr().err
     assert "with the lean cache" in said and "warning" not in said and not differences(path, unbroken)

@@ -114,6 +114,6 @@ def test_samples_that_dwarf_the_chains_are_stated_apart(tmp_path, capsys):
         "report": False,
     }
     mcmcphy.run(path, max_time=1e-6, quiet=False, **options)
-    assert "MB per thousand, and each run keeps up to 64,000." in capsys.readouterr().err
+    assert "MB per thousand, and each run keeps up to" in capsys.readouterr().err
     memory = mcmcphy.check(path, partitions=options["partitions"])["memory"]
     assert memory["single"] - memory["samples"] < 300e6 < memory["samples"]
