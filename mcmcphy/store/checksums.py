@@ -98,17 +98,19 @@ def _attribute_crc(item: Any, name: str) -> int:
 
 def _crc(data: Any) -> int:
     shape, dtype = data.shape, data.dtype
+    if shape is None:  # HDF5's "empty", which only another program makes
+        return -1
     is_text = dtype.kind in "OSU"
     crc = zlib.crc32(f"{'text' if is_text else dtype.name} {list(shape)}".encode())
     step = max(1, _VALUES_AT_ONCE // max(1, math.prod(shape[1:])))
     for rows in (slice(at, at + step) for at in range(0, shape[0], step)) if shape else [...]:
-        block = data[rows]
+        block = np.asarray(data[rows])
         if is_text:
-            texts = (
-                each.encode(errors="surrogateescape") if isinstance(each, str) else each
-                for each in block.flat
-            )
-            crc = zlib.crc32(b"".join(text + b"\0" for text in texts), crc)
+            crc = zlib.crc32(b"".join(_encoded(text) + b"\0" for text in block.flat), crc)
         else:
-            crc = zlib.crc32(np.ascontiguousarray(block, dtype.newbyteorder("<")).data, crc)
+            crc = zlib.crc32(np.ascontiguousarray(block, dtype.base.newbyteorder("<")).data, crc)
     return crc
+
+
+def _encoded(text: object) -> bytes:
+    return text if isinstance(text, bytes) else str(text).encode(errors="surrogateescape")

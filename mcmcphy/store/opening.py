@@ -45,6 +45,10 @@ def refusing_malformed(path: Path, kind: Kind) -> Iterator[None]:
     """For reading a file that `open_sound` gave. HDF5 can read all of it, so its errors are the machine's."""
     try:
         yield
+    except InputError as error:
+        if error.path is None:
+            raise InputError(error.cause, error.fix, path) from error
+        raise
     except MALFORMED as error:
         raise damaged(path, kind, error) from error
     except (OSError, RuntimeError) as error:
@@ -80,7 +84,7 @@ def _examine(stream: CheckedStream, path: Path, kind: Kind, actual: Measure, sta
     _inspected[actual, stated] = found
     if found.format == kind.format:
         _check_format(found.format, found.version, path, kind)
-    is_open = head.startswith(_SIGNATURE) and head[_WRITE_FLAG : _WRITE_FLAG + 1] == b"\x01"
+    is_open = head.startswith(_SIGNATURE) and head[_WRITE_FLAG : _WRITE_FLAG + 1] in (b"\x01", b"\x05")
     if found.broken:
         how = found.broken if actual.size else "it is empty"
         if stated and how == CUT_SHORT:

@@ -291,3 +291,10 @@ def test_a_command_that_is_short_of_memory_says_so_in_one_line(path, monkeypatch
         main.main()
     assert end.value.code == 1
     assert re.fullmatch(r"error: out of memory \(Unable to allocate 1.00 EiB.*\n", capsys.readouterr().err)
+
+
+def test_a_library_that_finds_no_room_is_a_shortage_of_memory_and_other_faults_are_not():
+    wrapped = OSError("Could not find/load shared object file")
+    wrapped.__context__ = cause = ImportError("libm.so: failed to map segment from shared object")
+    assert main._memory_ran_out(wrapped) is cause
+    assert main._memory_ran_out(ImportError("libm.so: cannot open shared object file")) is None

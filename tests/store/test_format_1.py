@@ -235,6 +235,17 @@ def test_a_large_file_gets_no_segment_until_it_is_rewritten(folder, monkeypatch)
     assert versions[0] == [FORMAT_VERSION]
 
 
+def test_whatever_a_user_has_added_to_it_is_no_damage(folder):
+    before = read_posterior(folder / "dated.h5").runs[0].samples.values
+    with h5py.File(folder / "dated.h5", "a") as file:
+        file["nothing"] = file.attrs["nothing"] = h5py.Empty("f")
+        file["table"] = np.zeros(2, [("name", "S3"), ("x", "f4", 2)])
+        file.create_dataset("ragged", (2,), h5py.vlen_dtype("i4"))[0] = [1, 2]
+        file["reference"] = file["taxa"].ref
+        file["elsewhere"] = h5py.ExternalLink("absent.h5", "/")
+    assert np.array_equal(read_posterior(folder / "dated.h5").runs[0].samples.values, before)
+
+
 def replace_bytes(path, old, new):
     content = path.read_bytes()
     assert old in content and len(old) == len(new)
@@ -273,6 +284,12 @@ def test_damage_to_what_is_stored_twice_is_noticed(folder, monkeypatch, name, sp
     spoil(folder / name)
     with pytest.raises(mcmcphy.InputError, match=f"{name}: the run file is damaged .{cause}"):
         read_posterior(folder / name)
+
+
+def test_a_description_that_cannot_be_decoded_names_its_file(folder):
+    replace_bytes(folder / "dated.h5", b'"branch_prior"', b'"branch_prios"')
+    with pytest.raises(mcmcphy.InputError, match=r"dated\.h5: The stored analysis cannot be read.*damaged"):
+        read_posterior(folder / "dated.h5")
 
 
 @pytest.mark.parametrize(
