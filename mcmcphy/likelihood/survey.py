@@ -7,6 +7,7 @@ is also renewed after a day, and whenever a user lists the backends.
 from __future__ import annotations
 
 import contextlib
+import functools
 import glob
 import os
 import sys
@@ -39,8 +40,12 @@ class Finding(NamedTuple):
 
 
 def survey(names: Sequence[str], isolation: Isolation, afresh: bool = False) -> list[Finding]:
-    surroundings = _surroundings()
-    return [_finding(name, repr((_files(name), surroundings)), isolation, afresh) for name in names]
+    surroundings, files, findings = _surroundings(), functools.cache(_files), []
+    for name in names:
+        entry = entry_point(name)
+        identity = repr((entry.value, files(entry.module.partition(".")[0]), surroundings))
+        findings.append(_finding(name, identity, isolation, afresh))
+    return findings
 
 
 def _finding(name: str, identity: str, isolation: Isolation, afresh: bool) -> Finding:
@@ -87,14 +92,14 @@ def _processor_features() -> str:
         return ""
 
 
-def _files(name: str) -> object:
-    entry, spec = entry_point(name), None
+def _files(package: str) -> object:
+    spec = None
     with contextlib.suppress(ImportError, ValueError, AttributeError):  # loading it will say what is wrong
-        spec = find_spec(entry.module.partition(".")[0])
+        spec = find_spec(package)
     paths = [spec.origin] if spec and spec.origin else []
     for folder in (spec and spec.submodule_search_locations) or ():
         paths += islice(_walk(folder), _MOST_FILES)
-    return entry.value, [(path, _stamp(path)) for path in paths]
+    return [(path, _stamp(path)) for path in paths]
 
 
 def _walk(top: str) -> Iterator[str]:

@@ -9,8 +9,8 @@ import pytest
 from mcmcphy.errors import McmcphyError
 from mcmcphy.likelihood import calls
 from mcmcphy.likelihood.calls import Edge, Operation, Term, Work
-from mcmcphy.likelihood.conformance.cases import Part
-from mcmcphy.likelihood.interface import LOG_LIKELIHOOD
+from mcmcphy.likelihood.conformance.cases import Part, with_models
+from mcmcphy.likelihood.interface import LOG_LIKELIHOOD, CategoryWeights, PartialValues, PatternLikelihoods
 from mcmcphy_backends.native import plugin
 from mcmcphy_backends.native.wrapper import LibraryPlugin
 from tests.native.instances import dna_problem, native_rig
@@ -57,6 +57,39 @@ def test_a_wrong_model_or_sum_is_refused():
         calls.set_model(instance, part.process._replace(rates=np.ones(3)).request(0))
     with pytest.raises(McmcphyError, match="its own input"):
         calls.weighted_sum(instance, 7, [Term(0, 0, 1.0), Term(7, 0, 1.0)])
+
+
+def optional_requests(process):
+    """Each just fits the rig, whose block has 40 patterns."""
+    return {
+        "set_category_weights": CategoryWeights(weights=np.full(4, 0.25)),
+        "set_category_models": with_models(np.random.default_rng(1), process).request(0),
+        "pattern_likelihoods": PatternLikelihoods(
+            by_category=True, logs=np.zeros(40), terms=np.zeros((40, 5))
+        ),
+        "read_partial": PartialValues(partial=6, values=np.zeros((40, 4, 4)), log_scales=np.zeros((40, 4))),
+    }
+
+
+@pytest.mark.parametrize("function", optional_requests(dna_problem()[1].process))
+def test_a_wrong_optional_request_is_refused(function):
+    part = dna_problem()[1]
+    instance, request = native_rig([part]).instance, optional_requests(part.process)[function]
+    wrong = [
+        ("block", 1, "block number"),
+        ("edge_right", 18, "partial number"),
+        ("partial", 5, "partial number"),
+    ]
+    for name in request._fields:
+        value = getattr(request, name)
+        wrong += [(name, np.delete(value, 0, axis), "too short") for axis in range(np.ndim(value))]
+    for name, value, reason in (each for each in wrong if each[0] in request._fields):
+        right = getattr(request, name)
+        setattr(request, name, value)
+        with pytest.raises(McmcphyError, match=reason):
+            calls.call(instance, function, request)
+        setattr(request, name, right)
+    calls.call(instance, function, request)
 
 
 @pytest.mark.parametrize("precision", ["single", "double"])
