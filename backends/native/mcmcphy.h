@@ -163,6 +163,10 @@ int64_t mcp_read_partial(mcp_instance_t *self, const mcp_partial_t *request);
  * caller's. It is called once for each block, before any request: pattern i is the caller's numbers[i]. */
 int64_t mcp_number_patterns(mcp_instance_t *self, int64_t block, const int32_t *numbers);
 
+/* Optional, for a library whose variants are devices: the bytes that mcp_create would take on the shape's
+ * device, and those that are free there. Like mcp_memory, it reads no codes, sets or weights. */
+int64_t mcp_device_memory(const mcp_shape_t *shape, int64_t *needed, int64_t *free_bytes);
+
 const char *mcp_explain(int64_t status);
 /* cffi: end */
 

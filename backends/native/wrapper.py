@@ -14,6 +14,7 @@ import cffi
 
 from mcmcphy.data.blocks import Block
 from mcmcphy.likelihood.capabilities import CAPABILITIES, PATTERN_LIKELIHOODS, READ_PARTIAL
+from mcmcphy.likelihood.devices import DeviceMemory
 from mcmcphy.likelihood.interface import Availability, Functions, Shape
 from mcmcphy_backends.native.patterns import arranged, outlined, pattern_numbers
 
@@ -90,6 +91,13 @@ class LibraryPlugin:
         self._call_with_shape(self.library.mcp_memory, shape, outlined, size)
         return int(size[0])
 
+    def device_memory(self, shape: Shape) -> DeviceMemory | None:
+        if not hasattr(self.library, "mcp_device_memory"):
+            return None
+        needed, free = (foreign_interface().new("int64_t *") for _ in range(2))
+        self._call_with_shape(self.library.mcp_device_memory, shape, outlined, needed, free)
+        return DeviceMemory(self.variants()[self.choose_variant(shape)], int(needed[0]), int(free[0]))
+
     def create(self, shape: Shape) -> LibraryInstance:
         ffi, library = foreign_interface(), self.library
         created = ffi.new("mcp_instance_t **")
@@ -109,7 +117,7 @@ class LibraryPlugin:
         return LibraryInstance(functions, self.variants()[self.choose_variant(shape)], library, handle)
 
     def _call_with_shape(
-        self, function: Any, shape: Shape, prepare: Callable[[Block], Block], result: Any
+        self, function: Any, shape: Shape, prepare: Callable[[Block], Block], *results: Any
     ) -> None:
         ffi = foreign_interface()
         if any(block.codes.shape != (shape.tips, len(block.weights)) for block in shape.blocks):
@@ -128,7 +136,7 @@ class LibraryPlugin:
         request.single_precision = shape.precision == "single"
         request.threads, request.node_rank = shape.threads, shape.node_rank
         request.variant = self.choose_variant(shape)
-        self._check(function(request, result))
+        self._check(function(request, *results))
 
     def _check(self, status: int) -> None:
         if status:

@@ -9,7 +9,7 @@ from dataclasses import replace
 from mcmcphy.likelihood.interface import Precision
 from mcmcphy.mcmc.settings import Hardware
 from mcmcphy.parallel.pool import WorkerPool
-from mcmcphy.runner import memory
+from mcmcphy.runner import devices, memory
 from mcmcphy.runner.display import Display
 from mcmcphy.runner.placement import Share
 from mcmcphy.runner.plan import JobPlan
@@ -48,7 +48,7 @@ class Allocator:
             answers = self._pool.ask_each(Worker.choose_precision, [(own,) for own in hardware])
             if answers[0] == "double":
                 hardware = self._prepare("double")
-        return self._fit_memory(hardware)
+        return self._fit_memory(self._fit_devices(hardware))
 
     def _refuse_what_cannot_fit(self, backends: Sequence[str], precision: Precision) -> None:
         """At best. This comes before each step that is slow or large: timing backends, compiling, start trees."""
@@ -100,6 +100,14 @@ class Allocator:
             )
             for rank, leader in enumerate(self._leaders)
         ]
+
+    def _fit_devices(self, hardware: list[Hardware]) -> list[Hardware]:
+        demands = self._pool.ask_each(Worker.device_demands, [(own,) for own in hardware])
+        for ranks in self._nodes.values():
+            lean = devices.needs_lean_cache([demands[rank] for rank in ranks])
+            for rank in ranks:
+                hardware[rank] = replace(hardware[rank], lean=lean)
+        return hardware
 
     def _fit_memory(self, hardware: list[Hardware]) -> list[Hardware]:
         options = [(own, replace(own, lean=True)) for own in hardware]

@@ -20,7 +20,7 @@ from mcmcphy.mcmc.settings import Hardware
 from mcmcphy.parallel.communicator import SerialCommunicator
 from mcmcphy.parallel.hub import HubCommunicator
 from mcmcphy.parallel.world import World
-from mcmcphy.runner import compiling, memory
+from mcmcphy.runner import compiling, devices, memory
 from mcmcphy.runner.binding import Binding
 from mcmcphy.runner.machine import Resources, find_resources
 from mcmcphy.runner.placement import Share
@@ -115,6 +115,9 @@ class Worker:
 
     def chain_memory(self, options: Sequence[Hardware]) -> list[int]:
         return [memory.chain_bytes(self._problem, hardware) for hardware in options]
+
+    def device_demands(self, hardware: Hardware) -> devices.Demands:
+        return devices.demands_of(self._problem, hardware, self._share)
 
     def least_chain_memory(self, backend: str, precision: Precision) -> int:
         with self._signals.interrupting():

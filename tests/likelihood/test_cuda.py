@@ -8,17 +8,21 @@ import sys
 import numpy as np
 import pytest
 
+import mcmcphy
 from mcmcphy.errors import McmcphyError
 from mcmcphy.likelihood import calls
+from mcmcphy.likelihood.allocation import cache_shape
 from mcmcphy.likelihood.calls import Edge, Work
 from mcmcphy.likelihood.conformance import CHECKS, run_check
 from mcmcphy.likelihood.conformance.cases import random_process, random_tree, simulated_part
 from mcmcphy.likelihood.conformance.rig import Subject
 from mcmcphy.likelihood.interface import Shape
+from mcmcphy.model.patterns import compress
+from mcmcphy.setup.request import read_analysis
 from mcmcphy_backends.native.cuda import CudaPlugin, compiler
 from tests.likelihood.cuda_emulation import emulation
 from tests.likelihood.cuda_emulation.emulation import machine_of
-from tests.likelihood.outside import assert_same_chain_as_numba, register
+from tests.likelihood.outside import EXAMPLE, assert_same_chain_as_numba, register
 from tests.support import program, require
 
 TIPS = 40
@@ -65,12 +69,38 @@ def test_conformance_under_address_sanitizer(tmp_path):
     assert done.stdout.count("passed") == 2 * len(CHECKS)
 
 
-def test_it_serves_a_run(library, tmp_path, monkeypatch):
+@pytest.fixture
+def emulated(library, tmp_path, monkeypatch):
     machine_of(library)
     imports = "from pathlib import Path\nfrom mcmcphy_backends.native.cuda import CudaPlugin\n"
     (tmp_path / "emulated.py").write_text(f"{imports}plugin = CudaPlugin(Path({str(library)!r}))")
     register(tmp_path, monkeypatch, ["emulated = emulated:plugin"])
+    monkeypatch.delitem(sys.modules, "emulated", raising=False)
+
+
+@pytest.mark.usefixtures("emulated")
+def test_it_serves_a_run(tmp_path):
     assert_same_chain_as_numba("emulated", tmp_path)
+
+
+@pytest.mark.usefixtures("emulated")
+def test_a_run_fits_itself_to_the_devices_memory_or_is_refused(library, tmp_path, capsys):
+    def run(capacity):
+        gc.collect()
+        machine_of(library, capacity=capacity)
+        options = {"runs": 1, "chains": 4, "generations": 10, "workers": 1, "report": False}
+        options |= {"model": "HKY+I+G4", "precision": "double", "backend": "emulated"}
+        mcmcphy.run(EXAMPLE, output=tmp_path / str(capacity), **options)
+        return capsys.readouterr().err
+
+    blocks = compress(read_analysis(EXAMPLE, model="HKY+I+G4").analysis).blocks
+    full, lean = (
+        4 * CudaPlugin(library).device_memory(cache_shape(blocks, lean)).needed for lean in (False, True)
+    )
+    assert "lean cache" not in run(2 * full)
+    assert "with the lean cache" in run((full + lean) // 2)
+    with pytest.raises(mcmcphy.InputError, match="on the GPU 0-emulated-gpu, even with the lean cache"):
+        run(lean - 1)
 
 
 def test_a_whole_tree_is_four_launches_and_one_small_copy_each_way(library):
@@ -106,6 +136,20 @@ def test_a_missing_device_or_driver_is_explained(library, settings, reason):
     assert not availability.available and reason in availability.reason
     with pytest.raises(McmcphyError, match=reason):
         ready(CudaPlugin(library))
+
+
+@pytest.mark.parametrize("precision", ["double", "single"])
+def test_the_estimate_of_device_memory_is_what_an_instance_takes(library, precision):
+    machine, plugin = machine_of(library, devices=2), CudaPlugin(library)
+    shape = Shape((PART.block,), TIPS, 2 * TIPS, precision, node_rank=1)
+    gc.collect()
+    device, needed, free = plugin.device_memory(shape)
+    instance = ready(plugin, precision=precision, node_rank=1)
+    likelihood(instance)
+    gc.collect()
+    assert (device, free) == (instance.variant, machine.capacity)
+    assert needed == pytest.approx(machine.used[1], rel=0.01)
+    assert plugin.device_memory(shape).free == free - machine.used[1]
 
 
 def test_too_little_device_memory_is_explained_and_leaks_nothing(library):

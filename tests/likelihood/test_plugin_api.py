@@ -140,6 +140,7 @@ int64_t mcp_set_category_models(mcp_instance_t *self, const mcp_models_t *models
 int64_t mcp_pattern_likelihoods(mcp_instance_t *self, const mcp_patterns_t *request);
 int64_t mcp_read_partial(mcp_instance_t *self, const mcp_partial_t *request);
 int64_t mcp_number_patterns(mcp_instance_t *self, int64_t block, const int32_t *numbers);
+int64_t mcp_device_memory(const mcp_shape_t *shape, int64_t *needed, int64_t *free_bytes);
 const char *mcp_explain(int64_t status) { return "a bead fell off"; }
 """
 

@@ -3,15 +3,20 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Callable
 from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
+from typing import TypeVar
 
 from mcmcphy.errors import McmcphyError
 from mcmcphy.jit.cache import cache_folder
+from mcmcphy.likelihood.devices import DeviceMemory
 from mcmcphy.likelihood.interface import Availability, Instance, Shape
 from mcmcphy_backends.native.cuda import compiler
 from mcmcphy_backends.native.wrapper import FOLDER, LibraryPlugin, text_at
+
+Result = TypeVar("Result")
 
 SHARED = "shared"  # the variant that deals a machine's GPUs to its processes
 _NOT_BUILT = (
@@ -33,6 +38,13 @@ class _Devices(LibraryPlugin):
 def _built_later() -> Path:
     """In the cache folder, because the installed package may be read-only."""
     return cache_folder() / f"cuda-{compiler.fingerprint()}" / compiler.LIBRARY_NAME
+
+
+def _explained(function: Callable[[Shape], Result], shape: Shape) -> Result:
+    try:
+        return function(shape)
+    except RuntimeError as error:
+        raise McmcphyError(f"cuda:{shape.variant} cannot serve: {error}") from error
 
 
 class CudaPlugin:
@@ -63,17 +75,20 @@ class CudaPlugin:
     def memory(self, shape: Shape) -> int:
         return self._devices.memory(replace(shape, variant=None))
 
+    def device_memory(self, shape: Shape) -> DeviceMemory | None:
+        return _explained(self._devices.device_memory, self._on_its_device(shape))
+
     def create(self, shape: Shape) -> Instance:
+        shape = self._on_its_device(shape)
+        self._check_once(shape)
+        return _explained(self._devices.create, shape)
+
+    def _on_its_device(self, shape: Shape) -> Shape:
         devices = self._devices.variants()
         if not devices:
             raise McmcphyError(self._devices.why_no_variants())
-        if shape.variant in (None, SHARED):
-            shape = replace(shape, variant=devices[shape.node_rank % len(devices)])
-        self._check_once(shape)
-        try:
-            return self._devices.create(shape)
-        except RuntimeError as error:
-            raise McmcphyError(f"cuda:{shape.variant} cannot serve: {error}") from error
+        dealt = shape.variant in (None, SHARED)
+        return replace(shape, variant=devices[shape.node_rank % len(devices)]) if dealt else shape
 
     def _check_once(self, shape: Shape) -> None:
         """Trust a device only after the kernels that these data need have agreed with the CPU."""

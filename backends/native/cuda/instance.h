@@ -37,6 +37,23 @@ struct mcp_instance {
         blank.edge_matrix = shape.matrices;
     }
 
+    /* What the constructor allocates, and a parcel for a whole tree. */
+    static int64_t device_bytes(const mcp_shape_t &shape)
+    {
+        const int64_t real = shape.single_precision ? sizeof(float) : sizeof(double);
+        int64_t bytes = 2 * (shape.matrices * sizeof(Branch) + shape.tips * sizeof(mcp_operation_t));
+        for (const mcp_block_data_t *data = shape.blocks; data < shape.blocks + shape.block_count; data++) {
+            const int64_t states = data->states, columns = data->categories * data->patterns;
+            bytes += sizeof(Block) + data->set_count * sizeof(uint64_t);
+            bytes += data->patterns * (shape.tips + sizeof(uint64_t) + sizeof(double));
+            bytes += data->categories * (2 + system_size(states)) * sizeof(double);
+            bytes += (shape.matrices + ORDERS) * data->categories * states * states * real;
+            bytes += shape.partials * columns * (states * real + sizeof(int));
+            bytes += (columns + tiles(data->patterns)) * sizeof(Sums);
+        }
+        return bytes;
+    }
+
     void set_model(const mcp_model_t &model)
     {
         const Block &block = block_at(model.block);

@@ -51,6 +51,17 @@ int64_t mcp_memory(const mcp_shape_t *shape, int64_t *bytes)
     return status;
 }
 
+int64_t mcp_device_memory(const mcp_shape_t *shape, int64_t *needed, int64_t *free_bytes)
+{
+    int64_t status = check_shape(shape);
+    return status != 0 ? status : on_device(shape->variant, [&] {
+        size_t unused = 0, total = 0;
+        check(cudaMemGetInfo(&unused, &total));
+        *needed = mcp_instance::device_bytes(*shape);
+        *free_bytes = unused;
+    });
+}
+
 int64_t mcp_create(const mcp_shape_t *shape, mcp_instance_t **instance)
 {
     int64_t status = check_shape(shape);

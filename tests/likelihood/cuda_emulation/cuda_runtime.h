@@ -187,6 +187,13 @@ inline cudaError_t cudaMalloc(void **memory, size_t bytes)
     return cudaSuccess;
 }
 
+inline cudaError_t cudaMemGetInfo(size_t *unused, size_t *total)
+{
+    *total = machine.capacity;
+    *unused = machine.capacity - machine.used[emulation::device];
+    return cudaSuccess;
+}
+
 inline cudaError_t cudaFree(void *memory)
 {
     emulation::Allocation allocation = emulation::allocations.at((char *)memory);
