@@ -150,18 +150,14 @@ def log_root_density(coalescent: Coalescent, root_age: float, size: float) -> fl
     return known[0, 2]
 
 
-@compiled
-def given_root(coalescent: Coalescent, log_density: float, root_age: float, size: float) -> float:
-    """Condition a tree's log density on the age of its root."""
-    log_root = log_root_density(coalescent, root_age, size)
-    return log_density - log_root if log_root > -math.inf else -math.inf
-
-
 @compiled(by_address=True)
 def _log_density(process: Process, coalescent: Coalescent) -> float:
     tree, size = process.tree, process.values[0]
     total = log_coalescent(coalescent, tree.age, size)
-    return given_root(coalescent, total, tree.age[tree.anchor], size) if process.conditioned else total
+    if not process.conditioned:
+        return total
+    log_root = log_root_density(coalescent, tree.age[tree.anchor], size)
+    return total - log_root if log_root > -math.inf else -math.inf
 
 
 def intervals(tips: Floats, inner: Floats) -> Iterator[tuple[float, float, int]]:

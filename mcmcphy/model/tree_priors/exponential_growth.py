@@ -20,13 +20,14 @@ from mcmcphy.model.tree_priors.coalescent import (
     POPULATION_SIZE,
     Coalescent,
     draw_coalescences,
-    given_root,
     intervals,
+    log_root_density,
     new_coalescent,
     sort_by_age,
     unlike_mrbayes,
 )
 from mcmcphy.model.tree_priors.process import Process
+from mcmcphy.tree.arcs import Tree
 
 GROWTH_RATE = ParameterType(
     "growth_rate",
@@ -46,59 +47,76 @@ GROWTH_RATE = ParameterType(
 )
 
 
+# In this many population sizes of scaled time, all the lineages that can coalesce have done so.
+_LONG_WAIT = 40.0
+
+
 class Growth(Struct):
-    scaled: Coalescent  # its tips' ages are in scaled time, at `rate`
-    rate: float
-    tip_ages: Floats  # ascending
-    # [node] its age at the last call, and that age in scaled time
+    coalescent: Coalescent
+    rate: float  # at the last call
+    size: float  # for which the coalescent's tips were last placed
+    # [node] its age at the last call, and that age in scaled time. The tips come first, youngest to oldest.
     age: Floats
     scaled_age: Floats
 
 
 def _workspace(tips: Floats) -> Growth:
-    unknown, scaled_age = np.full((2, 2 * len(tips)), math.nan)
-    return Growth(scaled=new_coalescent(tips), tip_ages=np.sort(tips), age=unknown, scaled_age=scaled_age)
+    age = np.append(np.sort(tips), np.full(len(tips), math.nan))
+    return Growth(coalescent=new_coalescent(tips), age=age, scaled_age=age.copy())
 
 
 @compiled
-def _scaled(age: float, rate: float) -> float:
-    return math.expm1(rate * age) / rate if rate * age else age
-
-
-@compiled
-def _rescale(growth: Growth, process: Process, rate: float) -> None:
+def _rescale(growth: Growth, tree: Tree, rate: float) -> None:
     """Bring the scaled ages up to date. Most proposals change few ages, and not the rate."""
-    tree, new_rate = process.tree, rate != growth.rate
-    for node in range(tree.anchor, tree.edges):
-        if new_rate or growth.age[node] != tree.age[node]:
-            growth.age[node], growth.scaled_age[node] = tree.age[node], _scaled(tree.age[node], rate)
+    new_rate = rate != growth.rate
+    for node in range(0 if new_rate else tree.anchor, tree.edges):
+        age = growth.age[node] if node < tree.anchor else tree.age[node]
+        if new_rate or growth.age[node] != age:
+            growth.age[node] = age
+            growth.scaled_age[node] = math.expm1(rate * age) / rate if rate * age else age
     if new_rate:
-        for tip in range(len(growth.tip_ages)):
-            growth.scaled.tip_ages[tip] = _scaled(growth.tip_ages[tip], rate)
-        growth.scaled.known[0, 0] = growth.scaled.known[1, 0] = math.nan
-        growth.rate = rate
+        growth.rate, growth.size = rate, math.nan
+
+
+@compiled
+def _log_root_density(growth: Growth, above_tips: float, size: float) -> float:
+    """In scaled time. Long gaps between tips are shortened, which changes nothing but saves the small ones' digits."""
+    coalescent, tips = growth.coalescent, growth.coalescent.tip_ages
+    if size != growth.size:
+        for tip in range(1, len(tips)):
+            gap = growth.scaled_age[tip] - growth.scaled_age[tip - 1]
+            tips[tip] = tips[tip - 1] + min(gap, _LONG_WAIT * size)
+        growth.size = size
+        coalescent.known[0, 0] = coalescent.known[1, 0] = math.nan
+    return log_root_density(coalescent, tips[-1] + above_tips, size)
 
 
 @compiled(by_address=True)
 def _log_density(process: Process, growth: Growth) -> float:
-    tree, scaled, size, rate = process.tree, growth.scaled, process.values[0], process.values[1]
-    _rescale(growth, process, rate)
-    sort_by_age(scaled.order, tree.age)
-    pair_time, reached, lineages, tip, total = 0.0, 0.0, 0, 0, 0.0
-    for node in scaled.order:
+    tree, size, rate = process.tree, process.values[0], process.values[1]
+    order, scaled, taxa = growth.coalescent.order, growth.scaled_age, tree.anchor
+    _rescale(growth, tree, rate)
+    sort_by_age(order, tree.age)
+    pair_time, reached, lineages, tip, total = 0.0, 0.0, 0, 0, -len(order) * math.log(size)
+    for node in order:
         # Events are ordered by their true ages, since scaled ones can round to the same number.
-        while tip < len(growth.tip_ages) and growth.tip_ages[tip] < tree.age[node]:
-            pair_time += lineages * (lineages - 1) / 2 * (scaled.tip_ages[tip] - reached)
-            reached, lineages, tip = scaled.tip_ages[tip], lineages + 1, tip + 1
-        pair_time += lineages * (lineages - 1) / 2 * (growth.scaled_age[node] - reached)
-        reached, lineages = growth.scaled_age[node], lineages - 1
-        total += rate * tree.age[node]
-    total -= len(scaled.order) * math.log(size) + pair_time / size
+        while tip < taxa and growth.age[tip] < tree.age[node]:
+            pair_time += lineages * (lineages - 1) / 2 * (scaled[tip] - reached)
+            reached, lineages, tip = scaled[tip], lineages + 1, tip + 1
+        if node != tree.anchor:
+            pair_time += lineages * (lineages - 1) / 2 * (scaled[node] - reached)
+            reached, lineages = scaled[node], lineages - 1
+            total += rate * tree.age[node]
+    total -= pair_time / size
+    last_wait = scaled[tree.anchor] - reached
     if not math.isfinite(total):
         return -math.inf
     if not process.conditioned:
-        return total
-    return given_root(scaled, total - rate * tree.age[tree.anchor], reached, size)
+        return total + rate * tree.age[tree.anchor] - last_wait / size
+    # The rest of a long wait cancels between the two densities, where it would round away all else.
+    last_wait = min(last_wait, _LONG_WAIT * size)
+    log_root = _log_root_density(growth, reached - scaled[taxa - 1] + last_wait, size)
+    return total - last_wait / size - log_root if log_root > -math.inf else -math.inf
 
 
 def _twin(tips: Floats, inner: Floats, size: float, rate: float) -> float:
