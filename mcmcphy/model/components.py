@@ -45,6 +45,8 @@ class SubstitutionModel(Component):
     equal_frequencies: str = ""  # its name in `-m` when the state frequencies are equal
     nst: str = ""  # its name in `lset nst=`
     symmetric: bool = False  # with equal frequencies, it treats all states alike
+    # If `update` sets frequencies, their twin, from the values. Its name in `-m` then means those.
+    own_frequencies: Callable[..., Floats] | None = None
     table: Callable[[], Floats2] | None = None  # constants, for `RateMatrix.table`
     in_iqtree: bool = True  # under the same name, so that the checks can compare likelihoods
 
@@ -53,7 +55,7 @@ class SubstitutionModel(Component):
 class SiteRates(Component):
     update: Callable[[Categories], None]
     twin: Callable[..., Floats]  # from the number of categories and the values, the categories' rates
-    term: str = ""  # in `-m`, before the number of categories
+    term: str  # in `-m`, before the number of categories
     in_block: str = ""  # its name in `lset rates=`
     in_iqtree: bool = True
 
@@ -67,7 +69,8 @@ class ClockModel(Component):
 class TreePrior(Component):
     """A prior on time trees. The name is for `--tree-prior`.
 
-    The twin and the simulator describe it as it is when the user gives the root's age no prior.
+    The twin and the simulator describe it as it is when the user gives the root's age no prior. If it has one,
+    `Process.conditioned` is set, and the density must be that given the root's age.
     """
 
     phrase: str  # for the methods text

@@ -4,11 +4,13 @@ from __future__ import annotations
 
 import functools
 import pkgutil
+from collections.abc import Sequence
+from dataclasses import replace
 from importlib import import_module
 from typing import TypeVar
 
 from mcmcphy.model.components import ClockModel, Component, SiteRates, SubstitutionModel, TreePrior
-from mcmcphy.model.parameter_types import ParameterType
+from mcmcphy.model.parameter_types import SCALARS, ParameterType
 from mcmcphy.model.site_rates.scales import PARTITION_RATES, PINVAR
 from mcmcphy.model.spec import Parameter
 from mcmcphy.model.substitution.frequencies import FREQUENCIES
@@ -59,7 +61,26 @@ def time_parameter_types() -> tuple[ParameterType, ...]:
 @functools.cache
 def parameter_types() -> dict[str, ParameterType]:
     """By name."""
+    refuse_conflicts(site_parameter_types(), time_parameter_types())
     return {each.name: each for each in (*site_parameter_types(), *time_parameter_types())}
+
+
+def refuse_conflicts(of_sites: Sequence[ParameterType], of_time: Sequence[ParameterType]) -> None:
+    """Declarations that would silently change each other, or that the sampler would mishandle."""
+    by_name: dict[str, ParameterType] = {}
+    by_keyword: dict[str, ParameterType] = {}
+    for each in (*of_sites, *of_time):
+        namesake, sharer = by_name.setdefault(each.name, each), by_keyword.setdefault(each.keyword, each)
+        if replace(each, keyword=namesake.keyword, aliases=namesake.aliases) != namesake:
+            raise ValueError(f"the parameter {each.name} is declared in two ways")
+        if (each.support, each.default) != (sharer.support, sharer.default):
+            raise ValueError(
+                f"{each.name} and {sharer.name} share a keyword, but not a support and a default"
+            )
+    if unlinkable := [each.name for each in of_sites if not each.link]:
+        raise ValueError(f"{unlinkable[0]} is a partition's parameter, so it needs a link")
+    if vectors := [each.name for each in of_time if each.support not in SCALARS]:
+        raise ValueError(f"{vectors[0]} is a time tree's parameter, so it must be one number")
 
 
 def type_of(parameter: Parameter) -> ParameterType:

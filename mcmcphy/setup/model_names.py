@@ -55,7 +55,7 @@ _OTHER_MODEL = re.compile(
     r"Q\..+|MT[A-Z]+|HIV[BW]|FLU|FLAVI|DCMUT|JTT-?DCMUT|PMB|LG4[MX]|C[1-6]0|STMTREV|UNREST|GY|MG|F84|MIX"
 )
 _TERM = re.compile(r"([A-Z][A-Z0-9_.-]*|[0-9]{6})(?:\{([^{}]*)\})?(?:\+(?!\Z)|\Z)")
-_CATEGORIES = re.compile(r"([A-Z]+?)([0-9]{0,9})M?")
+_CATEGORIES = re.compile(rf"({'|'.join(_SITE_RATES)})([0-9]{{0,9}})M?")
 _CODINGS = {"ASC": "variable", "ASC_LEWIS": "variable", "ASC_INF": "informative"}
 
 
@@ -110,13 +110,8 @@ class NamedModel:
     def apply(self, subset: Subset) -> None:
         """Replace the subset's model. A prior that it has stays, unless it fixes the parameter."""
         for declared in site_parameter_types():
-            sampled = subset.priors[declared.keyword].family in (
-                "dirichlet",
-                "beta",
-                "uniform",
-                "exponential",
-            )
-            if not (sampled or declared.choices or declared is PARTITION_RATES):
+            fixed = subset.priors[declared.keyword].family in ("fixed", "equal", "empirical", "shared evenly")
+            if fixed and not (declared.choices or declared is PARTITION_RATES):
                 subset.priors[declared.keyword] = DEFAULT_PRIORS[declared.keyword]
         for key in ("nucmodel", "covarion", "parsmodel", "rates", "coding", "symdirihyper"):
             subset.lacking.pop(key, None)
@@ -164,7 +159,7 @@ class NamedModel:
             subset.priors[declared.keyword] = self._fixed(name, declared, own)
 
     def _apply_term(self, subset: Subset, name: str, values: tuple[float, ...]) -> None:
-        if (counted := _CATEGORIES.fullmatch(name)) and counted[1] in _SITE_RATES:
+        if counted := _CATEGORIES.fullmatch(name):
             rates = _SITE_RATES[counted[1]]
             if subset.site_rates != "equal":
                 raise self._setting.error("the model has two distributions of site rates", "Remove one.")
@@ -187,7 +182,8 @@ class NamedModel:
         elif re.fullmatch(r"R[0-9]*", name):
             raise self._setting.error(f"free rates (+{name}) are not supported", "Use +G4.")
         else:
-            fix = "Use +I, +G, +F, +FO, +FQ or +ASC."
+            terms = dict.fromkeys(f"+{each.term}" for each in _SITE_RATES.values())
+            fix = f"Use +I, {', '.join(terms)}, +F, +FO, +FQ or +ASC."
             raise self._setting.error(f"{excerpt('+' + name)} is not known for {self._stem}", fix)
 
     def _apply_frequencies(self, subset: Subset, name: str, values: tuple[float, ...]) -> None:
@@ -276,6 +272,8 @@ def _stem_and_frequencies(subset: Subset) -> tuple[str, str]:
     if model is not EMPIRICAL:
         equal = subset.priors[FREQUENCIES.keyword].family == "equal" and model.equal_frequencies
         stem = (equal or model.name) + _braces(subset, model.parameters)
+        if model.own_frequencies:
+            return stem, "" if subset.matrix_frequencies else _frequencies(subset, "")
         return stem, _frequencies(subset, "equal" if equal else "dirichlet")
     if matrix.family == "equalin":
         return "Poisson", _frequencies(subset, "equal")

@@ -88,8 +88,7 @@ class ClockResolver:
         return StatedPrior(vague.family, vague.arguments) if vague and unsaid else choice
 
     def _add(self, declared: ParameterType, choice: StatedPrior, height: float) -> int:
-        in_block = self._as_mrbayes or bool(choice.setting and not choice.setting.place.is_option)
-        per_substitution = declared.per_substitution_in_block and in_block
+        per_substitution = declared.per_substitution_in_block and _is_from_block(choice)
         if declared.individuals_in_block and self._as_mrbayes:
             choice = _scaled(choice, GENE_COPIES[self._subset.ploidy])
         unit, power = _TYPICAL_HEIGHT if per_substitution else height, declared.time_power
@@ -158,12 +157,22 @@ class ClockResolver:
         return ages[self._taxa], root
 
 
+def _is_from_block(choice: StatedPrior) -> bool:
+    return bool(choice.setting and not choice.setting.place.is_option)
+
+
 def _tree_prior(subset: Subset) -> TreePrior:
     """The one that was named, or one that extends it by a parameter which was given a prior of its own."""
-    named = components(TreePrior)[subset.priors["brlens"].names[0]]
+    stated = subset.priors["brlens"]
+    named = components(TreePrior)[stated.names[0]]
+
+    def asks_for(key: str) -> bool:
+        overridden = stated.setting and stated.setting.place.is_option and _is_from_block(subset.priors[key])
+        return subset.priors[key] != DEFAULT_PRIORS[key] and not overridden
+
     for other in components(TreePrior).values():
         further = [each.keyword for each in other.parameters if each not in named.parameters]
-        if other.extends == named.name and any(subset.priors[key] != DEFAULT_PRIORS[key] for key in further):
+        if other.extends == named.name and any(map(asks_for, further)):
             return other
     return named
 

@@ -20,7 +20,7 @@ from mcmcphy.model.registry import components
 from mcmcphy.model.site_rates.scales import PARTITION_RATES, PINVAR
 from mcmcphy.model.spec import Parameter, Partition, Prior
 from mcmcphy.model.substitution.frequencies import FREQUENCIES
-from mcmcphy.model.substitution.proteins import EMPIRICAL, PROTEIN_MATRIX
+from mcmcphy.model.substitution.proteins import PROTEIN_MATRIX
 from mcmcphy.setup.distributions import typical_value
 from mcmcphy.setup.draft import Draft, StatedPrior, Subset
 from mcmcphy.setup.model_names import model_name
@@ -126,10 +126,13 @@ class SiteResolver:
         choice = subset.priors[FREQUENCIES.keyword]
         if subset.datatype == "standard":
             return self._same_states(member) if subset.same_states else []
-        if subset.substitution is EMPIRICAL and subset.priors["aamodel"].family != "equalin":
-            return [] if subset.matrix_frequencies else [self._share(FREQUENCIES, member)]
-        if subset.datatype == "protein":
+        by_aamodel = subset.datatype == "protein" and not subset.named_model
+        if by_aamodel:
             self.used.append(subset.priors["aamodel"])
+        if subset.substitution.own_frequencies and not (
+            by_aamodel and subset.priors["aamodel"].family == "equalin"
+        ):
+            return [] if subset.matrix_frequencies else [self._share(FREQUENCIES, member)]
         if choice.family == "equal":
             self.used.append(choice)
             return []

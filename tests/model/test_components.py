@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 import mcmcphy
+from mcmcphy.jit.compile import compiled
 from mcmcphy.likelihood.choice import choose_backend
 from mcmcphy.likelihood.single import tree_log_likelihood
 from mcmcphy.model.columns import column_names, column_values
@@ -15,8 +16,11 @@ from mcmcphy.model.patterns import compress
 from mcmcphy.model.priors import new_priors
 from mcmcphy.model.registry import components
 from mcmcphy.model.simulation import prior_values, simulate_data, with_values
+from mcmcphy.model.spec import Prior
 from mcmcphy.model.state import new_model
 from mcmcphy.model.substitution.frequencies import FREQUENCIES
+from mcmcphy.model.tree_priors.coalescent import Coalescent, log_coalescent
+from mcmcphy.model.tree_priors.process import Process
 from mcmcphy.model.tree_priors.time_trees import time_tree_term
 from mcmcphy.tree.convert import load_nodes, new_tree
 from tests.api.test_fixed_tree import TREE, assert_matches_iqtree, written
@@ -59,6 +63,8 @@ def twin_log_likelihood(analysis, values, tree):
         analysis.find(partition, FREQUENCIES.name),
     )
     frequencies = np.full(states, 1 / states) if own is None else np.array(analysis.parameters[own].value)
+    if own is None and model.own_frequencies:
+        frequencies = model.own_frequencies(*own_values(analysis, partition, model, values))
     square = model.twin(states, *own_values(analysis, partition, model, values))
     matrix = rate_matrix(square[np.triu_indices(states, 1)], frequencies)
     matrix *= analysis.parameters[analysis.clock.rate].value[0] if analysis.clock else 1.0
@@ -72,11 +78,14 @@ def twin_log_likelihood(analysis, values, tree):
 @each(SubstitutionModel, SiteRates, ClockModel)
 def test_its_likelihood_equals_its_twins(component):
     for drawn, values, tree in draws(example_of(component, TAXA), int(4 * harness.SCALE)):
-        analysis = simulate_data(drawn, tree, [40], np.random.default_rng(0))
-        data = compress(analysis)
-        backend = choose_backend(data.blocks, "double", "native")
-        found = tree_log_likelihood(data.blocks, new_model(analysis, data), tree, backend, "double")
-        assert found == pytest.approx(twin_log_likelihood(analysis, values, tree), rel=1e-9)
+        simulated = simulate_data(drawn, tree, [40], np.random.default_rng(0))
+        (partition,) = simulated.partitions
+        others = tuple(set(partition.parameters) - {simulated.find(partition, FREQUENCIES.name)})
+        for analysis in (simulated, replace(simulated, partitions=(replace(partition, parameters=others),))):
+            data = compress(analysis)
+            backend = choose_backend(data.blocks, "double", "native")
+            found = tree_log_likelihood(data.blocks, new_model(analysis, data), tree, backend, "double")
+            assert found == pytest.approx(twin_log_likelihood(analysis, values, tree), rel=1e-9)
 
 
 @each(TreePrior)
@@ -170,6 +179,33 @@ def distance_from_simulator(analysis, simulated_as):
 def test_without_data_its_trees_are_those_of_its_simulator(component):
     analysis = example_of(component, TAXA)
     assert distance_from_simulator(analysis, analysis) < harness.LIMIT
+
+
+def distance_from_priors_given_a_root_prior(component):
+    """Of the root's age and the parameters. The root may be far older or younger than the process would have it."""
+    analysis, root = example_of(component, TAXA), Prior("uniform", (0.1, 6.0))
+    analysis = replace(analysis, clock=replace(analysis.clock, root_age=root))
+    run, samples = without_data(analysis)
+    _, quantiles = parameters.marginals(analysis, run.chains[0].model, columns_of(analysis, samples))
+    root_share = rooted.scalar_share(root, rooted.inner_ages(samples, analysis.tip_ages())[:, -1:])
+    shares = np.hstack([root_share, *(own + 0.5 for own in quantiles.values())])
+    return harness.deviations(*rooted.uniform_moments(shares)).max()
+
+
+@each(TreePrior)
+def test_it_is_conditioned_on_a_root_that_has_a_prior(component):
+    assert distance_from_priors_given_a_root_prior(component) < harness.LIMIT
+
+
+@compiled(by_address=True)
+def _never_conditioned(process: Process, coalescent: Coalescent) -> float:
+    return log_coalescent(coalescent, process.tree.age, process.values[0])
+
+
+def test_a_process_that_ignores_the_roots_prior_is_noticed(monkeypatch):
+    wrong = replace(components(TreePrior)["coalescent"], log_density=_never_conditioned)
+    monkeypatch.setitem(components(TreePrior), "coalescent", wrong)
+    assert distance_from_priors_given_a_root_prior(wrong) > harness.LIMIT
 
 
 def least_chance(component, effort):

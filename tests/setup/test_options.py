@@ -265,3 +265,9 @@ def test_a_block_counts_individuals_and_we_count_gene_copies(files, ploidy, rate
     request = files.read(nexus(block=block))
     assert priors(request)["population_size"] == ("gamma", 1, rate)
     assert (request.analysis.clock.tip_ages, request.analysis.clock.root_age) == ((0, 2, 0, 0, 0), None)
+
+
+@pytest.mark.parametrize("prior", [("gamma", 2, 3), ("lognormal", 0, 1), ("uniform", 1, 2)])
+def test_a_model_option_keeps_a_blocks_prior(files, prior):
+    text = nexus(block="prset shapepr={}({},{});".format(*prior))
+    assert priors(files.read(text, model="HKY+G4"))["shape"] == prior

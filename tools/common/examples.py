@@ -65,7 +65,7 @@ def example_of(component, taxa, sites=100, most_shares=math.inf):
     }
     model, rates, clock_model, process = chosen.values()
     datatype = model.datatypes[0]
-    extent = Extent(datatype, STATE_COUNTS.get(datatype, 2), CATEGORIES if rates.term else 1)
+    extent = Extent(datatype, STATE_COUNTS.get(datatype, 2), 1 if rates.name == "equal" else CATEGORIES)
     declared = [
         *model.parameters,
         *rates.parameters,

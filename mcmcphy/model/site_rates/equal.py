@@ -14,4 +14,4 @@ def _update(categories: Categories) -> None:
     categories.rates[0] = 1.0
 
 
-COMPONENTS = (SiteRates(name="equal", update=_update, twin=np.ones, in_block="equal"),)
+COMPONENTS = (SiteRates(name="equal", update=_update, twin=np.ones, term="", in_block="equal"),)

@@ -62,6 +62,7 @@ EMPIRICAL = SubstitutionModel(
     parameters=(PROTEIN_MATRIX,),
     update=_update,
     twin=lambda states, matrix: listed_square(states, protein_tables()[0][int(matrix)]),
+    own_frequencies=lambda matrix: protein_tables()[1][int(matrix)],
     table=lambda: np.hstack(protein_tables()),
     aliases={"EQUALIN": "POISSON+FO", "MTREV24": "MTREV"},
 )
