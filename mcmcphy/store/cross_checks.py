@@ -10,6 +10,29 @@ from mcmcphy.store.pieces import Pieces
 from mcmcphy.store.records import Statistics
 from mcmcphy.store.schema import Arrays, Header, run_group
 
+_SETTINGS = {
+    "seed",
+    "runs",
+    "chains",
+    "moves",
+    "adapt",
+    "temp",
+    "hot_effort",
+    "sample_every",
+    "history",
+    "start",
+}
+_SETTINGS |= {
+    "prior_only",
+    "input",
+    "seeded_from_dag",
+    "burnin_fraction",
+    "consensus",
+    "mrbayes_files",
+    "backend",
+}
+_SETTINGS |= {"precision", "report", "checkpoint_every", "first_interval", "most_samples"}
+_CHOICES = {"history": ("none", "changes", "full"), "precision": ("single", "double")}
 _COPIES = ("generation", "powers", "swaps_proposed", "swaps_accepted", "round_trips")
 _COUNTS = ("proposed", "void", "accepted", "topology_changes")  # then work, along the last axis of `counts`
 
@@ -24,6 +47,8 @@ def cross_check(pieces: Pieces, header: Header, checkpoints: Sequence[Arrays]) -
 def _agreements(pieces: Pieces, header: Header, checkpoints: Sequence[Arrays]) -> Iterator[tuple[str, bool]]:
     settings = pieces.remarks().settings
     yield "taxa", tuple(pieces.first["taxa"].asstr()[()]) == header.analysis.taxa
+    yield "settings", settings.keys() >= _SETTINGS
+    yield "settings", all(settings[name] in allowed for name, allowed in _CHOICES.items())
     yield "settings", settings["runs"] == len(checkpoints)
     for run, checkpoint in enumerate(checkpoints):
         group, statistics, interval = run_group(run), pieces.statistics(run), pieces.sample_interval(run)
@@ -34,9 +59,8 @@ def _agreements(pieces: Pieces, header: Header, checkpoints: Sequence[Arrays]) -
             yield f"{group}/statistics/{name}", agrees
         yield f"{group}/sample_interval", interval > 0
         yield "settings", settings["chains"] == len(statistics.powers)
-        if settings.get("first_interval"):
-            spaced = _interval(settings["first_interval"], settings["most_samples"], statistics.generation)
-            yield f"{group}/sample_interval", interval == spaced
+        spaced = _interval(settings["first_interval"], settings["most_samples"], statistics.generation)
+        yield f"{group}/sample_interval", interval == spaced
         generations = pieces.column(run, "samples", "generation")
         yield f"{group}/samples", len(generations) == 1 + statistics.generation // interval
         yield (

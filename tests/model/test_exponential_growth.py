@@ -73,7 +73,9 @@ def test_given_a_prior_on_the_root_it_and_a_signed_rate_follow_their_priors(file
     harness.assert_exact({"all": rooted.uniform_moments(shares)})
 
 
-@pytest.mark.filterwarnings("ignore::RuntimeWarning")  # the oldest scaled ages overflow, and must give no density
+@pytest.mark.filterwarnings(
+    "ignore::RuntimeWarning"
+)  # the oldest scaled ages overflow, and must give no density
 @pytest.mark.parametrize("rate", [-0.3, 0.02, 0.8, 3.0])
 @pytest.mark.parametrize("root", [9.0, 50.0, 400.0])
 def test_given_the_root_the_density_has_unit_mass(root, rate):

@@ -275,9 +275,11 @@ def respelt(old, new):
         ("partitioned.h5", off_by_one("runs/1/sample_interval"), "'runs/1/sample_interval' disagrees"),
         ("partitioned.h5", respelt(b'"delta"', b'"delua"'), "'taxa' disagrees"),
         ("partitioned.h5", respelt(b"mcmcphy run", b"mcmcphy rtn"), "the name of its format"),
+        ("partitioned.h5", respelt(b'"first_interval"', b'"first_intevval"'), "'settings' disagrees"),
+        ("partitioned.h5", respelt(b'"history": "changes"', b'"history": "chqnges"'), "'settings' disagrees"),
         ("dated.h5", respelt(b"71b267fc", b"71b267fb"), "its token"),
     ],
-    ids=["counts", "interval", "taxa", "format", "token"],
+    ids=["counts", "interval", "taxa", "format", "key", "choice", "token"],
 )
 def test_damage_to_what_is_stored_twice_is_noticed(folder, monkeypatch, name, spoil, cause):
     monkeypatch.setattr(opening, "inspect_apart", inspection.inspect)
