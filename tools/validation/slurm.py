@@ -16,7 +16,7 @@ import signal
 import subprocess
 import sys
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from pathlib import Path
 
 import psutil
@@ -25,7 +25,7 @@ from mcmcphy.store.reader import read_saved
 from tools.common.jobs import EXAMPLE, ROOT, differences
 from tools.validation.private_slurm import PATIENCE, Cluster, Failure, private_cluster, wait_until
 
-BRIEF, LONG, ENDLESS = 12_000, 200_000, 10**12
+BRIEF, LONG, ENDLESS = 12_000, 600_000, 10**12
 SCRIPT = ROOT / "runs" / "slurm.sh"
 OPTIONS = "--seed 5 --no-report"
 RECORDS = ROOT / "tests" / "parallel" / "slurm_environments.json"
@@ -243,42 +243,49 @@ def waiting_for_a_copy_ends_on_a_signal(trial: Trial) -> None:
     trial.shell(f"scancel {job}")
 
 
-def _stop_twice(trial: Trial, job: str, end_slot: Callable[[], object], stopped: str) -> None:
-    """End an endless job's first slot, let it resume, cancel it, and finish it in a new job."""
-    trial.wait_for(job, "Sampling")
-    end_slot()
+def _stop_twice(trial: Trial, job: str, stopped: str) -> None:
+    """Let an endless job whose slot is ending resume, then cancel it, and finish it in a new job."""
     trial.wait_for(job, stopped)
     trial.hasten(job)
-    trial.wait_for(job, "from generation")
+    trial.wait_for(job, "Sampling", times=2)
     trial.shell(f"scancel {job}")
     wait_until(lambda: trial.has_ended(job), "the job to end")
     expect(trial.said().count("and saved at generation") == 2, "it did not save twice", trial.said())
     goal = max(read_saved(trial.path).generations) + 1000
-    trial.check(
-        trial.shell(f"srun -n2 --mpi=pmix mcmcphy resume {trial.path} --generations {goal}"), "2 ranks", goal
-    )
+    output = trial.shell(f"srun -n2 --mpi=pmix mcmcphy resume {trial.path} --generations {goal}")
+    trial.check(output, "2 ranks", goal)
+
+
+def _under_way(trial: Trial, generations: int) -> str:
+    job = trial.submit(f"{trial.submit_script(generations)} --checkpoint-every 0.2s")
+    trial.wait_for(job, "Sampling")
+    wait_until(lambda: min(read_saved(trial.path).generations) > 0, "a checkpoint")
+    return job
 
 
 def requeue(trial: Trial) -> None:
-    job = trial.submit(trial.submit_script(LONG))
-    trial.wait_for(job, "Sampling")
+    job = _under_way(trial, ENDLESS)
     trial.shell(f"scancel --batch --signal=USR1 {job}")  # as SLURM does before the slot ends
-    trial.wait_for(job, "Stopped by SIGUSR1")
+    _stop_twice(trial, job, "Stopped by SIGUSR1")
+    expect("from generation" in trial.said(), "it did not resume", trial.said())
+
+
+def preemption(trial: Trial) -> None:
+    job = _under_way(trial, LONG)
+    trial.shell(f"scontrol requeue {job}")
+    trial.wait_for(job, "Stopped by SIGTERM")
     trial.hasten(job)
     output = trial.finish(job)
     expect("from generation" in output, "it did not resume", output)
     trial.check(output, "2 ranks", LONG)
 
 
-def preemption(trial: Trial) -> None:
-    job = trial.submit(trial.submit_script(ENDLESS))
-    _stop_twice(trial, job, lambda: trial.shell(f"scontrol requeue {job}"), "Stopped by SIGTERM")
-
-
 def end_of_the_slot(trial: Trial) -> None:
-    """The script asks for a signal five minutes before the end, so in a slot of five it is due at once."""
-    job = trial.submit(trial.submit_script(ENDLESS, options="--time=5"))
-    _stop_twice(trial, job, lambda: None, "Stopped by SIGUSR1")
+    """The script asks for a signal five minutes before the end. SLURM looks twice a minute."""
+    job = trial.submit(trial.submit_script(ENDLESS, options="--time=10"))
+    trial.wait_for(job, "Sampling")
+    trial.shell(f"scontrol update JobId={job} TimeLimit=5")
+    _stop_twice(trial, job, "Stopped by SIGUSR1")
 
 
 # Those whose environments the unit tests replay.
