@@ -165,7 +165,8 @@ def _run(run: Record) -> Iterator[tuple[str, str]]:
     heating = f", temp {run['temp']:g}" if run["temp"] and run["chains"] > 1 else ""
     yield "runs", f"{run['runs']}, each of {run['chains']} chain{'s' * (run['chains'] > 1)}{heating}"
     length = f"{run['generations']:,} generations" if run["generations"] else "until converged"
-    yield "length", length + ", or until converged" * run["stop_early"]
+    further = ", or until converged" if run["stop_early"] else ", and more if the verdict needs them"
+    yield "length", length + further * bool(run["generations"])
     if run["sample_every"]:
         yield "samples", f"every {run['sample_every']:,} generations"
     if run["burnin_samples"] is not None:

@@ -12,14 +12,23 @@ from typing import TYPE_CHECKING
 from mcmcphy.store.records import Posterior, Samples
 
 if TYPE_CHECKING:
+    from mcmcphy.model.spec import Analysis
     from mcmcphy.summaries.verdict import Verdict
 
-# Up to four fifths of our proposals are aborted, and a smaller share is on the model's parameters. So their ESS
-# takes up to about 6 times MrBayes's generations, while its time buys 40 times as many or more.
+# From a third to nine tenths of our proposals are aborted, and few of the rest are on the model's parameters. So
+# MrBayes's ESS usually takes us 2 to 4 times its generations, while its time buys us 13 times as many or more.
 # tools/benchmarks/block_ess.py measures both.
-EQUAL_MULTIPLE, MOST_MULTIPLE = 8, 16
+USUAL_MULTIPLE, LARGE_MULTIPLE = 8, 16
+_MANY_TAXA = 100
 AMPLE_ESS = 500  # of every parameter, for each run
 _EARLY_FRACTIONS = (16, 8, 4, 2)
+
+
+def most_multiple(analysis: Analysis) -> int:
+    """More for a large tree, which takes longer to tune, and for many parameters, which share their proposals."""
+    averaged = any(partition.substitution == "MIXED" for partition in analysis.partitions)
+    large = len(analysis.taxa) > _MANY_TAXA or len(analysis.partitions) > 1 or averaged
+    return LARGE_MULTIPLE if large else USUAL_MULTIPLE
 
 
 def next_look(ngen: int, generation: int, earliest: int) -> int:
@@ -36,7 +45,7 @@ def multiple_of(ngen: int, generation: int) -> int:
 def is_ample(verdict: Verdict, ngen: int, generation: int) -> bool:
     """A verdict that only just holds may rest on a lower ESS than MrBayes would have reached at `ngen`."""
     ample = AMPLE_ESS * len(verdict.burnin)
-    return generation >= EQUAL_MULTIPLE * ngen or not any(row.ess < ample for row in verdict.parameters)
+    return generation >= USUAL_MULTIPLE * ngen or not any(row.ess < ample for row in verdict.parameters)
 
 
 def holds_early(ngen: int, generation: int) -> str:
@@ -46,10 +55,10 @@ def holds_early(ngen: int, generation: int) -> str:
     )
 
 
-def going_on(ngen: int, generation: int, holds: bool) -> str:
+def going_on(ngen: int, generation: int, last: int, holds: bool) -> str:
     verdict = f"The verdict {'only just holds' if holds else 'does not hold'}"
     if generation == ngen:
-        return f"{verdict} at ngen={ngen}, so the run goes on, to at most {MOST_MULTIPLE} times as far."
+        return f"{verdict} at ngen={ngen}, so the run goes on, to at most {last // ngen} times as far."
     return f"{verdict} at generation {generation:,}, so the run goes on to {2 * generation:,}."
 
 

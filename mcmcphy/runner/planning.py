@@ -15,7 +15,7 @@ from mcmcphy.mcmc.keeping import sample_limit
 from mcmcphy.mcmc.problem import Problem, default_chains
 from mcmcphy.mcmc.settings import Settings
 from mcmcphy.model.spec import Analysis
-from mcmcphy.runner.block_length import MOST_MULTIPLE
+from mcmcphy.runner.block_length import most_multiple
 from mcmcphy.runner.display import Display, counted
 from mcmcphy.runner.outputs import Outputs, names_a_folder, run_file_for
 from mcmcphy.runner.plan import Goal, JobPlan, ResourceOptions
@@ -48,7 +48,7 @@ def plan_run(
         request.analysis, settings, request.start_trees, _seed_trees(options.dag, request.analysis)
     )
     _check_backend(problem, resources)
-    goal = _goal_of_run(goal, block)
+    goal = _goal_of_run(goal, block, request.analysis)
     named = (path, *request.executed, options.start_tree, options.dag, *model.values())
     outputs = Outputs(
         run_file_for(Path(path), options.output),
@@ -107,7 +107,7 @@ def plan_resume(
     return JobPlan(problem, goal, resources, outputs, lock, record, True, saved)
 
 
-def _goal_of_run(asked: Goal, block: BlockOptions) -> Goal:
+def _goal_of_run(asked: Goal, block: BlockOptions, analysis: Analysis) -> Goal:
     ngen = whole("ngen", block.generations, 1, MOST_GENERATIONS)
     if asked.until_converged:
         return asked._replace(generations=asked.generations or ngen)
@@ -115,7 +115,7 @@ def _goal_of_run(asked: Goal, block: BlockOptions) -> Goal:
         return asked
     if ngen is None:
         return Goal(until_converged=True)
-    return Goal(MOST_MULTIPLE * ngen, until_converged=block.stop_early, ngen=ngen)
+    return Goal(most_multiple(analysis) * ngen, until_converged=block.stop_early, ngen=ngen)
 
 
 def _spacing_past_ngen(ngen: int, problem: Problem) -> dict[str, Any]:

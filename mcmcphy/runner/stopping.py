@@ -87,7 +87,7 @@ class Stopping:
 
     def _news(self, ngen: int, generation: int, holds: bool) -> str | None:
         if generation >= ngen:
-            return block_length.going_on(ngen, generation, holds)
+            return block_length.going_on(ngen, generation, self._goal.generations or ngen, holds)
         if self._goal.until_converged or holds == bool(self._held_since):
             return None
         self._held_since = generation if holds else None

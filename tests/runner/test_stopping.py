@@ -7,10 +7,12 @@ import pytest
 
 from mcmcphy.mcmc import keeping
 from mcmcphy.runner import planning
+from mcmcphy.runner.block_length import most_multiple
 from mcmcphy.runner.plan import Goal
 from mcmcphy.runner.stopping import Stopping
 from mcmcphy.store.reader import read_posterior, read_saved
 from mcmcphy.summaries.verdict import judge
+from tests.inputs import nexus
 from tests.runner.test_run import resume, run, signal_at, with_block
 from tools.common.jobs import differences
 
@@ -64,6 +66,11 @@ def test_a_stop_rule_ends_a_block_before_ngen_or_at_a_multiple():
     assert [follow(goal, start * NGEN, 300)[0] for start in (0.9, 2)] == [NGEN, 4 * NGEN]
 
 
+def test_larger_models_may_go_further(files):
+    blocks = ("lset nst=6;", "lset nst=mixed;", "partition p = 2: 1-6, 7-12; set partition=p;")
+    assert [most_multiple(files.read(nexus(block=block)).analysis) for block in blocks] == [8, 16, 16]
+
+
 def exported(path):
     generations = [int(row.split()[0]) for row in path.with_suffix(".run2.p").read_text().splitlines()[2:]]
     assert path.with_suffix(".run2.t").read_text().count("tree gen.") == len(generations)
@@ -73,15 +80,15 @@ def exported(path):
 def test_an_unconverged_block_goes_on_and_exports_the_samples_that_it_asked_for(
     tmp_path, monkeypatch, capsys
 ):
-    monkeypatch.setattr(keeping, "MOST_SAMPLES", 20)
-    source = with_block(tmp_path, "mcmc ngen=500 samplefreq=70 nchains=2;")
+    monkeypatch.setattr(keeping, "MOST_SAMPLES", 40)
+    source = with_block(tmp_path, "mcmc ngen=1000 samplefreq=70 nchains=2;")
     whole, broken = tmp_path / "whole.h5", tmp_path / "broken.h5"
     run(whole, source, quiet=False)
     said = capsys.readouterr().err
-    assert "does not hold at ngen=500" in said and "one every 1,120 generations" in said
+    assert "not hold at ngen=1000, so the run goes on, to at most 8" in said and "one every 560 gen" in said
     assert read_saved(whole).generations == (8000, 8000)
-    assert exported(whole) == list(range(0, 8000, 16 * 70)) and len(exported(whole)) == 500 // 70 + 1
-    assert read_posterior(whole).runs[0].samples.generation.tolist() == list(range(0, 8000, 8 * 70))
+    assert exported(whole) == list(range(0, 8000, 8 * 70)) and len(exported(whole)) == 1000 // 70 + 1
+    assert read_posterior(whole).runs[0].samples.generation.tolist() == list(range(0, 8000, 4 * 70))
 
     with monkeypatch.context() as patch, pytest.raises(SystemExit):
         signal_at(patch, 2500, signal.SIGTERM)
@@ -90,7 +97,7 @@ def test_an_unconverged_block_goes_on_and_exports_the_samples_that_it_asked_for(
     resume(broken)
     assert not differences(whole, broken) and exported(broken) == exported(whole)
     resume(broken, generations=12_000)
-    assert exported(broken) == list(range(0, 12_000, 8 * 70))
+    assert exported(broken) == list(range(0, 12_000, 4 * 70))
 
 
 def test_a_block_that_converges_early_says_so_and_stops_at_ngen(path, tmp_path, capsys):

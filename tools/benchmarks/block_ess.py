@@ -28,6 +28,7 @@ FILES = (
     "morph_spiders",
     "dna_part_butterfly",
     "dna_single_strep16s",
+    "dna_single_fixedparams",
     "rna_codonpos_replicase",
 )
 NO_PARAMETERS = ("Gen", "LnL", "LnPr", "lnLike", "lnPrior", "gtrsubmodel")
