@@ -74,7 +74,7 @@ def test_check_shows_the_whole_model(files):
         "shape {1-2} exponential(rate 1)",
         "partition rates {1-2} dirichlet(1, 1)",
         "branch lengths gammadir(shape 1, rate 0.1, concentration 1, internal ratio 1)",
-        "length 1,000,000 generations",
+        "length 1,000,000 generations, and more if the verdict needs them",
     }
 
 

@@ -58,7 +58,7 @@ def with_length(path, options):
 
 
 def score(folder, prefix, seconds):
-    files = sorted(folder.glob(f"{prefix}*.p"))
+    files = sorted(folder.glob(f"{prefix}.run*.p")) or [folder / f"{prefix}.p"]
     names = files[0].read_text().splitlines()[1].split()
     tables = np.array([np.loadtxt(file, skiprows=2) for file in files])
     wanted = [column for column, name in enumerate(names) if not name.startswith(NO_PARAMETERS)]
