@@ -25,7 +25,8 @@ from mcmcphy.model.tree_priors.time_trees import time_tree_term
 from mcmcphy.tree.convert import load_nodes, new_tree
 from tests.api.test_fixed_tree import TREE, assert_matches_iqtree, written
 from tests.models import rate_matrix, site_likelihoods
-from tests.moves import harness, parameters, rooted
+from tests.moves import harness, rooted
+from tests.moves.parameters.priors import marginals
 from tools.common.examples import every_component, example_of
 from tools.common.prior_draws import own_values, prior_tree
 from tools.validation.calibrate import Effort, chance_of, ranks_of
@@ -147,7 +148,7 @@ def test_without_data_its_parameters_follow_their_priors(component):
     run, samples = without_data(analysis)
     trace = columns_of(analysis, samples)
     assert all(np.ptp(column) > 0 for column in trace.values()), "some parameter is never moved"
-    statistics, quantiles = parameters.marginals(analysis, run.chains[0].model, trace)
+    statistics, quantiles = marginals(analysis, run.chains[0].model, trace)
     for name, own in quantiles.items():
         statistics |= {name: (own, 0.0), f"{name} spread": (own**2, 1 / 12)}
     harness.assert_exact(statistics)

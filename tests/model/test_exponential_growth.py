@@ -17,7 +17,8 @@ from mcmcphy.model.tree_priors.time_trees import time_tree_term
 from mcmcphy.tree.convert import to_phylogeny
 from tests.inputs import fasta, nexus, priors, said
 from tests.mcmc.test_time_trees import three_taxon_density
-from tests.moves import harness, parameters, rooted
+from tests.moves import harness, rooted
+from tests.moves.parameters.priors import marginals
 from tests.support import program
 from tools.common.beast_xml import beast_xml
 from tools.common.examples import example_of
@@ -67,7 +68,7 @@ def test_given_a_prior_on_the_root_it_and_a_signed_rate_follow_their_priors(file
     ).analysis
     run = harness.new_run(analysis, "default", prior_only=True, sample_every=50)
     trace = dict(zip(run._problem.columns, harness.sample(run, 200_000).values.T, strict=True))
-    _, quantiles = parameters.marginals(analysis, run.chains[0].model, trace)
+    _, quantiles = marginals(analysis, run.chains[0].model, trace)
     assert set(quantiles) == {"growthRate", "popsize", "clockrate"} and trace["growthRate"].min() < -0.1
     shares = np.column_stack([*quantiles.values(), (trace["TH"] - 9) / 11 - 0.5]) + 0.5
     harness.assert_exact({"all": rooted.uniform_moments(shares)})
@@ -142,7 +143,7 @@ def test_a_sampled_clock_rate_follows_its_prior_beside_growth_per_substitution(f
     analysis = files.read(nexus(ROWS, "dna", f"prset {settings} statefreqpr=fixed(equal);")).analysis
     run = harness.new_run(analysis, "default", prior_only=True, sample_every=50)
     trace = dict(zip(run._problem.columns, harness.sample(run, 200_000).values.T, strict=True))
-    _, quantiles = parameters.marginals(analysis, run.chains[0].model, trace)
+    _, quantiles = marginals(analysis, run.chains[0].model, trace)
     assert len(quantiles) == 3
     harness.assert_exact({"all": rooted.uniform_moments(np.column_stack([*quantiles.values()]) + 0.5)})
 

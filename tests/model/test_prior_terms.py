@@ -8,7 +8,7 @@ from mcmcphy.model.prior_terms import PriorTerm, compute_all, new_prior_terms, p
 from mcmcphy.model.state import new_model
 from tests.models import partitioned_analysis
 from tests.moves import harness
-from tests.moves.parameters import ANALYSES
+from tests.moves.parameters.priors import ANALYSES
 
 
 class Tally(Struct):

@@ -7,7 +7,7 @@ import pytest
 
 import mcmcphy.moves
 from mcmcphy.moves.registry import registry
-from tests.moves import test_unrooted as checks
+from tests.moves.unrooted_checks import WIDE, Checks
 from tests.support import ROOT
 
 
@@ -23,7 +23,8 @@ def hop(tmp_path, monkeypatch):
 
 
 def test_it_passes_the_checks(hop):
-    checks.test_it_samples_the_prior(hop, 6, checks.WIDE)
+    checks = Checks()
+    checks.test_it_samples_the_prior(hop, 6, WIDE)
     checks.test_it_fails_without_its_hastings_ratio(hop)
     checks.test_it_matches_an_integrated_posterior(hop, 1)
     checks.test_its_caches_stay_true(hop, False)

@@ -1,111 +1,75 @@
-"""Candidates' scores from cached partials, against plain likelihoods of the trees themselves."""
+"""Under gamma rates, partitions and ascertainment, a move's own score of a tree is that tree's likelihood."""
 
-from dataclasses import replace
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
-from scipy.special import logsumexp
 
-from mcmcphy.moves.clock.guided import Guided, guided
-from mcmcphy.moves.clock.neighbours import list_regrafts, list_swaps
+from mcmcphy.moves.clock.neighbours import list_regrafts
 from mcmcphy.moves.clock.regraft_scores import score_regrafts
 from mcmcphy.moves.scoring import score_at
-from mcmcphy.tree.ages import exchange, move_subtree
+from mcmcphy.moves.state import ABORT
+from mcmcphy.moves.topology.slice_regraft import slice_spr
+from mcmcphy.tree.ages import move_subtree
+from mcmcphy.tree.arcs import NONE
 from mcmcphy.tree.convert import to_phylogeny
-from mcmcphy.tree.edits import commit, settle, undo
-from tests.moves import harness, rooted, unrooted
+from mcmcphy.tree.edits import settle, undo
+from tests.moves.exact.cases import SITE_MODELS, TIMED, UNROOTED
+from tests.moves.exact.likelihood import log_likelihoods
 
-TAXA = 30
-ROWS = unrooted.simulated_rows(TAXA, 40)
-
-
-def mixed_state(lean=False):
-    """Each branch has a rate of its own, as under a relaxed clock."""
-    analysis = rooted.time_analysis(ROWS, "coalescent", tip_ages=rooted.dates(TAXA))
-    run = harness.new_run(analysis, "nni", hardware=replace(harness.HARDWARE, lean=lean))
-    harness.scatter_rates(run.chains[0])
-    run.advance(3000)
-    return run, run.chains[0].state
+each_case = pytest.mark.parametrize("name", SITE_MODELS)
+POWER = 0.7
 
 
-def listed(state, lister, subtree, radius):
-    found = np.zeros(state.tree.edges, np.int32)
-    return found[: lister(state, subtree, radius, found)]
+def states(case, run):
+    """The chain's state now and then, with a function that scores its tree plainly."""
+    state = run.chains[0].state
+    for _ in range(8):
+        run.advance(run.generation - run.generation % 100 + 300)
+        columns = case.observed(run.drain().samples)
+        known = SimpleNamespace(
+            dirichlet=lambda concentrations: np.ones(len(concentrations)),
+            record=lambda names, _, columns=columns: np.array([[columns[name][-1] for name in names]]),
+        )
+
+        def plain_score(known=known):
+            settle(state.tree)
+            tree = to_phylogeny(state.tree)
+            lengths = tree.length[None] * getattr(case.trees, "clock_rate", 1.0)
+            return POWER * log_likelihoods(case.partitions(known), tree.parent, lengths)[0]
+
+        state.power = POWER
+        yield state, plain_score
 
 
-def plain_score(tree):
-    settle(tree)
-    time = tree.length.copy()
-    tree.length[:] *= tree.rate
-    nodes = to_phylogeny(tree)
-    tree.length[:] = time
-    return unrooted.log_likelihoods(ROWS, nodes.parent, nodes.length[None])[0]
+@each_case
+def test_the_slice_regraft(name):
+    run = UNROOTED[name].new_run("slice_spr(decay=0,long=0)", sample_every=100)
+    options, drawn = run.operators[0].options, []
+    for state, plain_score in states(UNROOTED[name], run):
+        before, focus = plain_score(), state.focus
+        for subtree in np.flatnonzero(state.tree.ring != NONE).tolist():
+            state.focus = subtree
+            if slice_spr(state, options) > ABORT:
+                (chosen,) = np.flatnonzero(state.weights[: options.count] == -np.inf)
+                drawn.append(options.scores[[0, chosen]] - [before, plain_score()])
+            undo(state.tree)
+        state.focus = focus
+    assert len(drawn) > 50 and np.abs(drawn).max() < 1e-8
 
 
-def way_up(tree, node):
-    return {node} | way_up(tree, tree.above[node]) if node >= 0 else set()
-
-
-@pytest.mark.parametrize("radius", [1, 3, 99])
-def test_the_neighbourhoods_are_those_of_the_paper(radius):
-    _, state = mixed_state()
-    tree = state.tree
-    nodes = [node for node in range(tree.edges) if node != tree.anchor]
-    for subtree in nodes:
-        joint = tree.above[subtree]
-        distances = {node: len(way_up(tree, joint) ^ way_up(tree, tree.above[node])) for node in nodes}
-        young = [node for node in nodes if 0 < distances[node] <= radius and tree.age[node] < tree.age[joint]]
-        swaps = [node for node in young if tree.age[tree.above[node]] > tree.age[subtree]]
-        regrafts = [node for node in young if tree.age[tree.above[node]] > tree.age[joint]]
-        assert sorted(listed(state, list_swaps, subtree, radius)) == swaps
-        assert sorted(listed(state, list_regrafts, subtree, radius)) == regrafts
-
-
-@pytest.mark.parametrize("lean", [False, True])
-def test_every_regraft_is_scored_rightly_in_a_few_updates(lean):
-    _run, state = mixed_state(lean)
-    tree, scores, candidates, updates = state.tree, np.zeros(state.tree.edges), 0, 0.0
-    for subtree in set(range(tree.edges)) - {tree.anchor}:
-        targets = listed(state, list_regrafts, subtree, tree.edges)
-        score_at(state, subtree)
-        state.effort, free = 0.0, state.cache.free_count
-        score_regrafts(state, subtree, targets, scores)
-        assert state.cache.free_count == free
-        candidates, updates = candidates + len(targets), updates + state.effort / state.update_cost
-        for target in targets:
-            move_subtree(tree, subtree, target, tree.age[tree.above[subtree]])
-            assert scores[target] == pytest.approx(plain_score(tree), abs=1e-8)
-            undo(tree)
-    assert candidates > 200 and updates < 5 * candidates
-
-
-def log_total_weight(state, subtree, swaps, radius):
-    tree, scores = state.tree, []
-    for target in listed(state, list_swaps if swaps else list_regrafts, subtree, radius):
-        if swaps:
-            exchange(tree, subtree, target)
-        else:
-            move_subtree(tree, subtree, target, tree.age[tree.above[subtree]])
-        scores.append(state.power * plain_score(tree))
-        undo(tree)
-    return logsumexp(scores)
-
-
-@pytest.mark.parametrize("swaps", [False, True])
-@pytest.mark.parametrize("radius", [3, 99])
-def test_a_metropolized_gibbs_step_is_accepted_by_the_ratio_of_total_weights(swaps, radius):
-    _run, state = mixed_state()
-    nodes = [node for node in range(state.tree.edges) if node != state.tree.anchor]
-    movable = [
-        node for node in nodes if len(listed(state, list_swaps if swaps else list_regrafts, node, radius))
-    ]
-    assert len(movable) >= 4
-    for subtree in (*movable[:2], *movable[-2:]):
-        _run, state = mixed_state()
-        tree, state.power = state.tree, 0.7
-        before, forward = plain_score(tree), log_total_weight(state, subtree, swaps, radius)
-        state.focus = tree.down[subtree]
-        log_ratio = guided(state, Guided(swaps=swaps, pruned=True, radius=radius))
-        log_ratio += state.power * (plain_score(tree) - before)
-        commit(tree)
-        assert log_ratio == pytest.approx(forward - log_total_weight(state, subtree, swaps, radius), abs=1e-7)
+@each_case
+def test_the_gibbs_regraft(name):
+    run, errors = TIMED[name].new_run("mgfnpr", sample_every=100), []
+    for state, plain_score in states(TIMED[name], run):
+        tree = state.tree
+        found, scores = np.zeros(tree.edges, np.int32), np.zeros(tree.edges)
+        for subtree in set(range(tree.edges)) - {tree.anchor}:
+            targets = found[: list_regrafts(state, subtree, tree.edges, found)]
+            errors.append(score_at(state, subtree) - plain_score())
+            score_regrafts(state, subtree, targets, scores)
+            for target in targets:
+                move_subtree(tree, subtree, target, tree.age[tree.above[subtree]])
+                errors.append(scores[target] - plain_score())
+                undo(tree)
+    assert len(errors) > 100 and np.abs(errors).max() < 1e-8

@@ -6,7 +6,7 @@ from mcmcphy.likelihood.cache import evaluate, reject
 from mcmcphy.tree.branches import set_rate
 from mcmcphy.tree.edits import settle, undo
 from tests.moves import harness, rooted, unrooted
-from tests.moves.test_scoring import ROWS, TAXA, plain_score
+from tests.moves.clock.test_guided import ROWS, TAXA, plain_score
 
 ANALYSES = {
     "unrooted": unrooted.jukes_cantor(ROWS),

@@ -9,6 +9,7 @@ job that cannot fit runs under a limit on its address space, as `ulimit -v` sets
 """
 
 import argparse
+import contextlib
 import re
 import shlex
 import tempfile
@@ -103,7 +104,7 @@ def main():
     commands = {"this": MCMCPHY} | ({"release": options.release} if options.release else {})
     for name in options.cases:
         case = CASES[name]
-        with tempfile.TemporaryDirectory() as temporary:
+        with tempfile.TemporaryDirectory() as temporary, contextlib.chdir(temporary):
             folder = Path(temporary)
             arguments = ["run", *write_input(folder, case), "--seed", "1"]
             arguments += ["--workers", options.workers] if options.workers else []

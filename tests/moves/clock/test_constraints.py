@@ -7,8 +7,8 @@ import pytest
 
 from mcmcphy.moves.mixtures import TIME_MIXTURES
 from tests.moves import harness, rooted
+from tests.moves.clock.test_registered import WIDE, mixture
 from tests.moves.exact.cases import CONSTRAINED
-from tests.moves.test_rooted import WIDE, mixture
 
 each_case = pytest.mark.parametrize("case", CONSTRAINED)
 GENERATIONS = 60_000

@@ -3,8 +3,8 @@
 import pytest
 
 from tests.moves import harness
+from tests.moves.clock.test_registered import WIDE, mixture
 from tests.moves.exact.cases import TIMED
-from tests.moves.test_rooted import WIDE, mixture
 
 each_case = pytest.mark.parametrize("case", TIMED)
 GENERATIONS, LONGER = 50_000, 200_000

@@ -4,7 +4,7 @@ import pytest
 
 from tests.moves import harness
 from tests.moves.exact.cases import UNROOTED
-from tests.moves.test_unrooted import WIDE, mixture
+from tests.moves.unrooted_checks import WIDE, mixture
 
 each_case = pytest.mark.parametrize("case", UNROOTED)
 GENERATIONS, LONGER = 50_000, 200_000

@@ -17,7 +17,7 @@ from mcmcphy.moves.parameters.coordinates import from_line, to_line
 from mcmcphy.moves.registry import registry
 from mcmcphy.tree.convert import to_phylogeny
 from tests.moves import harness
-from tests.moves.parameters import ANALYSES, lopsided_training, prior_statistics
+from tests.moves.parameters.priors import ANALYSES, lopsided_training, prior_statistics
 
 NAMES = harness.moves_of("any", "parameter")
 MODELS = {case: new_model(analysis, compress(analysis)) for case, analysis in ANALYSES.items()}

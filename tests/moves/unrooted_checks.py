@@ -11,8 +11,6 @@ from mcmcphy.tree.convert import to_phylogeny
 from mcmcphy.tree.parsimony import parsimony_score
 from tests.moves import harness, unrooted
 
-each_move = pytest.mark.parametrize("name", harness.moves_of("unrooted", "topology", "branch"))
-
 # Wide multipliers and steps make an error in a Jacobian show sooner, and a steep decay one in a slice.
 WIDE = {"width": 1.5, "decay": 0.7}
 SMALL = {"radius": 2, "extension": 0.3, "joint": 0, "deepen": 0.6}
@@ -48,25 +46,6 @@ def assert_moved(run, name):
     assert counts[0, harness.slots_of(run, name)].sum() > 200
 
 
-@each_move
-@pytest.mark.parametrize(("taxa", "options"), [(6, WIDE), (8, SMALL), (14, WIDE)], ids=["6", "8-small", "14"])
-def test_it_samples_the_prior(name, taxa, options):
-    run = prior_run(name, taxa, options)
-    harness.assert_exact(unrooted.prior_statistics(harness.sample(run, 400_000), taxa))
-    assert_moved(run, name)
-
-
-@each_move
-def test_it_fails_without_its_hastings_ratio(name):
-    run = prior_run(name, 6, WIDE)
-    (stripped,) = harness.strip_ratio(run, name)
-    found = harness.worst(unrooted.prior_statistics(harness.sample(run, 400_000), 6))
-    if registry()[name].symmetric:
-        assert stripped.largest == 0
-    else:
-        assert max(found.values()) > harness.LIMIT, found
-
-
 @functools.cache
 def five_taxon_posterior():
     return unrooted.topology_posterior(FIVE_TAXA)
@@ -83,29 +62,41 @@ def assert_five_taxon_posterior(moves, chains):
     harness.assert_exact({"topologies": (values, [*expected[common], expected[~common].sum()])})
 
 
-@each_move
-@pytest.mark.parametrize("chains", [1, 3])
-def test_it_matches_an_integrated_posterior(name, chains):
-    assert_five_taxon_posterior(mixture(name, WIDE), chains)
+class Checks:
+    """A subclass says which moves, by parametrising `name`."""
 
+    @pytest.mark.parametrize(
+        ("taxa", "options"), [(6, WIDE), (8, SMALL), (14, WIDE)], ids=["6", "8-small", "14"]
+    )
+    def test_it_samples_the_prior(self, name, taxa, options):
+        run = prior_run(name, taxa, options)
+        harness.assert_exact(unrooted.prior_statistics(harness.sample(run, 400_000), taxa))
+        assert_moved(run, name)
 
-@pytest.mark.parametrize("name", ["default", "naive", "adaptive", "guided", "mixed", "best", "zhang"])
-def test_a_named_mixture_matches_an_integrated_posterior(name):
-    assert_five_taxon_posterior(name, 3)
+    def test_it_fails_without_its_hastings_ratio(self, name):
+        run = prior_run(name, 6, WIDE)
+        (stripped,) = harness.strip_ratio(run, name)
+        found = harness.worst(unrooted.prior_statistics(harness.sample(run, 400_000), 6))
+        if registry()[name].symmetric:
+            assert stripped.largest == 0
+        else:
+            assert max(found.values()) > harness.LIMIT, found
 
+    @pytest.mark.parametrize("chains", [1, 3])
+    def test_it_matches_an_integrated_posterior(self, name, chains):
+        assert_five_taxon_posterior(mixture(name, WIDE), chains)
 
-@each_move
-@pytest.mark.parametrize("lean", [False, True])
-def test_its_caches_stay_true(name, lean):
-    rows = unrooted.simulated_rows(16, 40, 0.03)
-    hardware = replace(harness.HARDWARE, lean=lean)
-    run = harness.new_run(unrooted.jukes_cantor(rows), mixture(name, WIDE), hardware=hardware)
-    chain = run.chains[0]
-    for _ in range(20):
-        run.advance(run.generation + 997)
-        tree = to_phylogeny(chain.tree)
-        assert chain.log_likelihood == pytest.approx(
-            unrooted.log_likelihoods(rows, tree.parent, tree.length[None])[0], abs=1e-8
-        )
-        assert parsimony_score(chain.state.fitch, chain.tree) == unrooted.parsimony(rows, tree.parent)
-    assert run.statistics().accepted[0, harness.slots_of(run, name)].sum() > 20
+    @pytest.mark.parametrize("lean", [False, True])
+    def test_its_caches_stay_true(self, name, lean):
+        rows = unrooted.simulated_rows(16, 40, 0.03)
+        hardware = replace(harness.HARDWARE, lean=lean)
+        run = harness.new_run(unrooted.jukes_cantor(rows), mixture(name, WIDE), hardware=hardware)
+        chain = run.chains[0]
+        for _ in range(20):
+            run.advance(run.generation + 997)
+            tree = to_phylogeny(chain.tree)
+            assert chain.log_likelihood == pytest.approx(
+                unrooted.log_likelihoods(rows, tree.parent, tree.length[None])[0], abs=1e-8
+            )
+            assert parsimony_score(chain.state.fitch, chain.tree) == unrooted.parsimony(rows, tree.parent)
+        assert run.statistics().accepted[0, harness.slots_of(run, name)].sum() > 20

@@ -1,5 +1,7 @@
 """With data, every move on the model's parameters meets posteriors that were integrated without MCMC."""
 
+from dataclasses import replace
+
 import pytest
 
 from mcmcphy.mcmc.problem import Problem
@@ -39,7 +41,7 @@ def test_every_move_and_every_column_is_checked():
         name for name, move in registry().items() if move.kind == "parameter"
     }
     for case in PARAMETERS.values():
-        assert set(case.columns) - set(case.exact) == {"lnPrior"}
+        assert set(case.columns) - set(replace(case, points=1).exact) == {"lnPrior"}
 
 
 @pytest.mark.parametrize(("name", "case"), USES)
