@@ -6,7 +6,9 @@ parameter types are stored by name, so a new one needs no change here.
 
 from __future__ import annotations
 
+import functools
 import json
+import math
 from collections.abc import Mapping
 from typing import Any
 
@@ -40,17 +42,26 @@ _RECORDS: dict[type, tuple[str, str]] = {
     Phylogeny: ("phylogeny", "tips parent length"),
 }
 _BY_NAME = {name: (kind, keys.split()) for kind, (name, keys) in _RECORDS.items()}
+_MOST_SEPARATE_PARTITIONS = 16  # a dataset takes half a millisecond to write and check, however small
 
 
 def encode_analysis(analysis: Analysis) -> tuple[str, dict[str, np.ndarray]]:
     """A record becomes {"record": its name, key: ...}, and an array {"array": its name}.
 
-    An array's name is its path, such as `partitions.0.characters.codes`.
+    An array's name is its path, such as `partitions.0.characters.codes`. Those of many partitions are laid end to
+    end, under `partitions.characters.codes`, and each also has its "start" there and its "shape".
     """
     arrays: dict[str, np.ndarray] = {}
+    joined: dict[str, list[np.ndarray]] = {}
+    ends: dict[str, int] = {}
 
     def encode(value: Any, path: tuple[str, ...]) -> Any:
         if isinstance(value, np.ndarray):
+            if path[0] == "partitions" and len(analysis.partitions) > _MOST_SEPARATE_PARTITIONS:
+                name = ".".join((path[0], *path[2:]))
+                joined.setdefault(name, []).append(value.ravel())
+                ends[name] = ends.get(name, 0) + value.size
+                return {"array": name, "start": ends[name] - value.size, "shape": value.shape}
             arrays[".".join(path)] = value
             return {"array": ".".join(path)}
         if type(value) in _RECORDS:
@@ -61,19 +72,27 @@ def encode_analysis(analysis: Analysis) -> tuple[str, dict[str, np.ndarray]]:
             return [encode(item, (*path, str(place))) for place, item in enumerate(value)]
         return value.item() if isinstance(value, np.generic) else value
 
-    return json.dumps(encode(analysis, ())), arrays
+    text = json.dumps(encode(analysis, ()))
+    return text, arrays | {name: np.concatenate(parts) for name, parts in joined.items()}
 
 
 def decode_analysis(text: str, arrays: Mapping[str, Any]) -> Analysis:
     """The inverse of `encode_analysis`, for any format. The arrays may be HDF5 datasets."""
+
+    @functools.cache
+    def read(name: str) -> np.ndarray:
+        return np.array(arrays[name])
 
     def decode(value: Any) -> Any:
         if isinstance(value, list):
             return tuple(map(decode, value))
         if not isinstance(value, dict):
             return value
+        if "array" in value and "start" in value:
+            start, shape = value["start"], value["shape"]
+            return read(value["array"])[start : start + math.prod(shape)].reshape(shape)
         if "array" in value:
-            return np.array(arrays[value["array"]])
+            return read(value["array"])
         kind, keys = _BY_NAME[value["record"].lower()]
         return kind(*(decode(value[key]) for key in keys))
 

@@ -15,6 +15,7 @@ from mcmcphy.moves.learning.fitting import Training
 from mcmcphy.parallel.communicator import SerialCommunicator
 from mcmcphy.runner import compiling, worker
 from mcmcphy.setup.request import read_analysis
+from mcmcphy.store.analysis import decode_analysis, encode_analysis
 from mcmcphy.tree.starts import MOST_FOR_FULL_SEARCH
 from tools.benchmarks.start_up import Case, write_input
 
@@ -117,3 +118,14 @@ def test_samples_that_dwarf_the_chains_are_stated_apart(tmp_path, capsys):
     assert "MB per thousand, and each run keeps up to" in capsys.readouterr().err
     memory = mcmcphy.check(path, partitions=options["partitions"])["memory"]
     assert memory["single"] - memory["samples"] < 300e6 < memory["samples"]
+
+
+def test_many_partitions_are_stored_in_a_few_arrays_and_come_back_whole(tmp_path):
+    analysis = problem_of(tmp_path, Case(6, 400, 40)).analysis
+    text, arrays = encode_analysis(analysis)
+    assert len(arrays) == 3
+    for own, read in zip(analysis.partitions, decode_analysis(text, arrays).partitions, strict=True):
+        for name in ("codes", "state_sets", "sites"):
+            np.testing.assert_array_equal(
+                *(getattr(each.characters, name) for each in (own, read)), strict=True
+            )
