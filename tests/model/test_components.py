@@ -187,7 +187,7 @@ def distance_from_priors_given_a_root_prior(component):
     analysis, root = example_of(component, TAXA), Prior("uniform", (0.1, 6.0))
     analysis = replace(analysis, clock=replace(analysis.clock, root_age=root))
     run, samples = without_data(analysis)
-    _, quantiles = parameters.marginals(analysis, run.chains[0].model, columns_of(analysis, samples))
+    _, quantiles = marginals(analysis, run.chains[0].model, columns_of(analysis, samples))
     root_share = rooted.scalar_share(root, rooted.inner_ages(samples, analysis.tip_ages())[:, -1:])
     shares = np.hstack([root_share, *(own + 0.5 for own in quantiles.values())])
     return harness.deviations(*rooted.uniform_moments(shares)).max()

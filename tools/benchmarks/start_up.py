@@ -10,6 +10,7 @@ job that cannot fit runs under a limit on its address space, as `ulimit -v` sets
 
 import argparse
 import contextlib
+import os
 import re
 import shlex
 import tempfile
@@ -78,7 +79,7 @@ def measure(words, folder, fits):
     """Wall and processor seconds, megabytes resident, and what the job said of its memory."""
     limited = [] if fits else ["sh", "-c", f'ulimit -v {LIMIT_KB} && exec "$@"', "sh"]
     output = tempfile.mkdtemp(dir=folder)
-    began = time.monotonic()
+    began, spent = time.monotonic(), sum(os.times()[2:4])
     with Job([*limited, *words, "-o", f"{output}/run"], folder / "log") as job:
         try:
             job.wait_for("Sampling " if fits else "this job needs", PATIENCE if fits else PATIENCE / 10)
@@ -87,7 +88,8 @@ def measure(words, folder, fits):
             return f"failed after {time.monotonic() - began:.0f} s, having said {ending}"
         wall = time.monotonic() - began
         if not fits:
-            return f"{wall:6.1f} s to the refusal"
+            job.process.wait()
+            return f"{wall:6.1f} s, {sum(os.times()[2:4]) - spent:6.1f} processor s, to the refusal"
         family = job.family()
         seconds = sum(sum(each.cpu_times()[:4]) for each in family)
         resident = sum(each.memory_info().rss for each in family) / 1e6
