@@ -1,4 +1,4 @@
-"""Check the `beagle` backend on BEAGLE's OpenCL code, which is the code that it runs on a GPU.
+"""Check the `beagle` backend on BEAGLE's OpenCL plug-in, with no GPU.
 
     git clone --branch v4.0.1 https://github.com/beagle-dev/beagle-lib
     python -m tools.validation.beagle_opencl beagle-lib --build /tmp/beagle
