@@ -102,13 +102,22 @@ def _header(file: h5py.File) -> Header:
 def _checkpoint(group: h5py.Group) -> Arrays:
     arrays: Arrays = {}
     for title, part in group.items():
-        names: list[str] = []
-        part.visit(names.append)
-        found = {name: item[...] for name in names if isinstance(item := part[name], h5py.Dataset)}
+        found = _datasets(part)
         if digest(found) != part.attrs["sha256"]:
             raise ValueError("its checkpoint does not match its checksum")
         arrays |= {f"{title}/{name}": array for name, array in found.items()}
     return arrays
+
+
+def _datasets(group: h5py.Group) -> Arrays:
+    """Not by `visit`, which also reads HDF5's lists of free space: damage there harms no data."""
+    found: Arrays = {}
+    for name, item in group.items():
+        if isinstance(item, h5py.Group):
+            found |= {f"{name}/{below}": array for below, array in _datasets(item).items()}
+        else:
+            found[name] = item[...]
+    return found
 
 
 def _check_trees(parent: np.ndarray, length: np.ndarray, analysis: Analysis) -> None:

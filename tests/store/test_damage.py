@@ -16,8 +16,8 @@ from mcmcphy.cli import main
 from mcmcphy.errors import InputError, McmcphyError
 from mcmcphy.store import checksums, inspection, opening, pieces, stream, writer
 from mcmcphy.store.lock import Lock
-from mcmcphy.store.reader import read_posterior
-from mcmcphy.store.schema import side_folder
+from mcmcphy.store.reader import read_posterior, read_saved
+from mcmcphy.store.schema import Remarks, side_folder
 from mcmcphy.store.writer import Writer
 from tests.store.test_store import HEADER, assert_holds, commit
 from tests.support import program
@@ -121,6 +121,16 @@ def test_damage_where_nothing_is_stored_is_a_warning(path):
     flip(path, b"mcmcphy wrote")
     with pytest.warns(UserWarning, match="damaged.*none that holds data"):
         assert_holds(path, 2)
+
+
+@pytest.mark.usefixtures("inspected_here")
+def test_a_checkpoint_is_read_past_damage_to_hdf5s_lists_of_free_space(job, path):
+    checkpoint = {f"state/{number}": np.array(number) for number in range(20)}
+    job.commit([checkpoint] * 2, Remarks({}, {}, {}))
+    assert b"FSHD" in path.read_bytes()
+    path.write_bytes(path.read_bytes().replace(b"FSHD", b"FSHE"))
+    with pytest.warns(UserWarning, match="none that holds data"):
+        assert read_saved(path).checkpoints[1] == checkpoint
 
 
 @pytest.mark.parametrize(
