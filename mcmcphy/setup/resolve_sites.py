@@ -23,7 +23,7 @@ from mcmcphy.model.substitution.frequencies import FREQUENCIES
 from mcmcphy.model.substitution.proteins import PROTEIN_MATRIX
 from mcmcphy.setup.distributions import typical_value
 from mcmcphy.setup.draft import Draft, StatedPrior, Subset
-from mcmcphy.setup.model_names import model_name
+from mcmcphy.setup.model_display import model_name
 
 _FIXED = Prior("fixed")
 
