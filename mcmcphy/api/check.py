@@ -12,8 +12,8 @@ from mcmcphy.data.blocks import Block
 from mcmcphy.errors import InputError
 from mcmcphy.likelihood.choice import likely_backends
 from mcmcphy.likelihood.interface import Precision
-from mcmcphy.mcmc.problem import Problem, default_chains
-from mcmcphy.mcmc.settings import Hardware, Settings
+from mcmcphy.mcmc.hardware import Hardware
+from mcmcphy.mcmc.problem import Problem
 from mcmcphy.model.patterns import Data, block_owners, compress
 from mcmcphy.model.registry import type_of
 from mcmcphy.model.spec import Analysis, Parameter, Partition, Prior
@@ -21,6 +21,8 @@ from mcmcphy.runner import memory
 from mcmcphy.runner.placement import place
 from mcmcphy.setup.options import ModelOptions
 from mcmcphy.setup.request import Request, read_analysis
+from mcmcphy.setup.resolve_run import default_chains
+from mcmcphy.setup.settings import Settings
 from mcmcphy.setup.tip_dates import TipDates
 
 

@@ -14,11 +14,12 @@ from mcmcphy.dag.file import DagRecord
 from mcmcphy.dag.rootings import ROOTED
 from mcmcphy.errors import InputError
 from mcmcphy.formats.text import FilePath
+from mcmcphy.mcmc.hardware import Hardware
 from mcmcphy.mcmc.problem import Problem
 from mcmcphy.mcmc.run import Run
-from mcmcphy.mcmc.settings import Hardware, Settings
 from mcmcphy.moves.learning.guide import Guide
 from mcmcphy.parallel.communicator import SerialCommunicator
+from mcmcphy.setup.settings import Settings
 from mcmcphy.store.pieces import refusing_damage
 from mcmcphy.store.reader import read_saved
 

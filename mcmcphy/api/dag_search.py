@@ -87,8 +87,8 @@ def _by_pruning(request: Request, plan: SearchOptions, seed: int, limits: Limits
 
 
 def _by_mcmc(request: Request, plan: SearchOptions, seed: int, limits: Limits) -> DagRecord:
-    from mcmcphy.mcmc.settings import Settings
     from mcmcphy.runner.short_runs import ShortRuns
+    from mcmcphy.setup.settings import Settings
 
     settings = Settings(seed, runs=plan.starts or 0, chains=plan.chains or 1)
     if plan.start_tree and request.run.start:

@@ -9,10 +9,10 @@ from typing import TYPE_CHECKING, Unpack
 from mcmcphy.formats.text import FilePath
 from mcmcphy.runner.display import Display
 from mcmcphy.runner.plan import JobPlan
-from mcmcphy.runner.run_options import RunOptions, make_goal, resource_options
 from mcmcphy.runner.session import Launching, Planner, Taker, carry_out
 from mcmcphy.runner.signals import Interrupted
 from mcmcphy.setup.options import ModelOptions, refuse_unknown
+from mcmcphy.setup.run_options import RunOptions, make_goal, resource_options
 
 if TYPE_CHECKING:
     from mcmcphy.api.results import Result

@@ -1,4 +1,4 @@
-"""For a backend written in Python: its methods as the C functions that the engine calls."""
+"""For a backend written in Python: its methods as the C functions that the sampler calls."""
 
 from __future__ import annotations
 

@@ -17,8 +17,8 @@ from mcmcphy.likelihood.interface import Shape
 from mcmcphy.likelihood.owner import Likelihood
 from mcmcphy.mcmc.adaptation.flips import new_split_flips
 from mcmcphy.mcmc.clock_starts import restore_ages
+from mcmcphy.mcmc.hardware import Hardware
 from mcmcphy.mcmc.loop import Core, LogDensities, evaluate_priors
-from mcmcphy.mcmc.settings import Hardware
 from mcmcphy.mcmc.starts import start_tree
 from mcmcphy.model.patterns import Data
 from mcmcphy.model.prior_terms import compute_all

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import sys
 
-from mcmcphy.mcmc.settings import Settings
+from mcmcphy.setup.settings import Settings
 
 # The samples on the grid of the present interval. Small trees are cheap to keep, and mix so fast that with fewer
 # the thinning would be the largest part of their error.

@@ -10,10 +10,10 @@ import numpy as np
 from mcmcphy.jit.arrays import Longs, Longs2
 from mcmcphy.mcmc.keeping import next_boundary, sample_interval, windows
 from mcmcphy.mcmc.recorder import TREE_HEIGHT, name_splits, new_recorder
-from mcmcphy.mcmc.settings import Settings
 from mcmcphy.model.columns import column_values
 from mcmcphy.model.spec import Analysis
 from mcmcphy.parallel.communicator import Communicator
+from mcmcphy.setup.settings import Settings
 from mcmcphy.store.records import SWAP, Changes, Output, Proposals, Samples, SplitNames
 from mcmcphy.tree.arcs import Tree
 

@@ -11,23 +11,17 @@ from mcmcphy.data.guide_sites import GuideSites, guide_sites
 from mcmcphy.likelihood.allocation import update_cost
 from mcmcphy.mcmc.keeping import sample_interval
 from mcmcphy.mcmc.operators import Operator, make_operators
-from mcmcphy.mcmc.settings import Settings
 from mcmcphy.model.columns import column_names
 from mcmcphy.model.patterns import compress
 from mcmcphy.model.spec import Analysis
 from mcmcphy.model.state import Model, new_model
 from mcmcphy.moves.learning.fitting import Training
 from mcmcphy.moves.mixtures import resolve_mixture
+from mcmcphy.setup.settings import Settings
 from mcmcphy.tree.convert import binary
 from mcmcphy.tree.phylogeny import Phylogeny
 
 _PRIOR_ONLY_COST = 100.0
-_MANY_TAXA = 200
-
-
-def default_chains(analysis: Analysis) -> int:
-    """With many taxa, rungs must be so close that four reach little further than two, at twice the memory."""
-    return 2 if len(analysis.taxa) > _MANY_TAXA else 4
 
 
 class Problem:

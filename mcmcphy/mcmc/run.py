@@ -15,11 +15,11 @@ from mcmcphy.mcmc.adaptation.rates import Planner
 from mcmcphy.mcmc.adaptation.rounds import Adaptation
 from mcmcphy.mcmc.chain import Arrays, Chain, shape_for
 from mcmcphy.mcmc.checkpoint import INTERNALS_VERSION, filed_under, unpack
+from mcmcphy.mcmc.hardware import Hardware
 from mcmcphy.mcmc.loop import advance
 from mcmcphy.mcmc.operators import new_proposers
 from mcmcphy.mcmc.output import Collector
 from mcmcphy.mcmc.recorder import record_sample
-from mcmcphy.mcmc.settings import Hardware
 from mcmcphy.mcmc.tempering.ladder import Ladder
 from mcmcphy.mcmc.tempering.rung import ABORTED, ACCEPTED, CHANGED, COUNTS, PROPOSED, WORK
 from mcmcphy.model.state import new_model
@@ -191,7 +191,7 @@ class Run:
         )
 
     def checkpoint(self) -> Arrays:
-        """All that the run needs to go on, but for its undrained output. `engine.checkpoint` has the layout."""
+        """All that the run needs to go on, but for its undrained output. `mcmc.checkpoint` has the layout."""
         own: Arrays = {}
         for number, chain in self.chains.items():
             chain.verify()

@@ -10,8 +10,8 @@ import numpy as np
 
 from mcmcphy.jit.random import new_generator
 from mcmcphy.mcmc.chain import Chain, shape_for
+from mcmcphy.mcmc.hardware import Hardware
 from mcmcphy.mcmc.problem import Problem
-from mcmcphy.mcmc.settings import Hardware
 from mcmcphy.model.columns import parameter_columns
 from mcmcphy.model.priors import value_offsets
 from mcmcphy.store.pieces import read_pieces, refusing_damage

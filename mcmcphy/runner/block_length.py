@@ -9,26 +9,14 @@ from __future__ import annotations
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
+from mcmcphy.setup.resolve_run import USUAL_MULTIPLE
 from mcmcphy.store.records import Posterior, Samples
 
 if TYPE_CHECKING:
-    from mcmcphy.model.spec import Analysis
     from mcmcphy.summaries.verdict import Verdict
 
-# From a third to nine tenths of our proposals are aborted, and few of the rest are on the model's parameters. So
-# MrBayes's ESS usually takes us 2 to 4 times its generations, while its time buys us 13 times as many or more.
-# tools/benchmarks/block_ess.py measures both.
-USUAL_MULTIPLE, LARGE_MULTIPLE = 8, 16
-_MANY_TAXA = 100
 AMPLE_ESS = 500  # of every parameter, for each run
 _EARLY_FRACTIONS = (16, 8, 4, 2)
-
-
-def most_multiple(analysis: Analysis) -> int:
-    """More for a large tree, which takes longer to tune, and for many parameters, which share their proposals."""
-    averaged = any(partition.substitution == "MIXED" for partition in analysis.partitions)
-    large = len(analysis.taxa) > _MANY_TAXA or len(analysis.partitions) > 1 or averaged
-    return LARGE_MULTIPLE if large else USUAL_MULTIPLE
 
 
 def next_look(ngen: int, generation: int, earliest: int) -> int:

@@ -10,9 +10,9 @@ from pathlib import Path
 
 from mcmcphy.data.guide_sites import guide_sites
 from mcmcphy.jit.cache import cache_folder, fingerprint
+from mcmcphy.mcmc.hardware import Hardware
 from mcmcphy.mcmc.problem import Problem
 from mcmcphy.mcmc.run import Run
-from mcmcphy.mcmc.settings import Hardware
 from mcmcphy.parallel.communicator import SerialCommunicator
 
 _REHEARSED_PATTERNS, _REHEARSED_PROPOSALS = 16, 100

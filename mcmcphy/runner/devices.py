@@ -11,8 +11,8 @@ from mcmcphy.errors import InputError
 from mcmcphy.likelihood.devices import DeviceMemory, device_memory
 from mcmcphy.likelihood.plugins import find_plugin
 from mcmcphy.mcmc.chain import shape_for
+from mcmcphy.mcmc.hardware import Hardware
 from mcmcphy.mcmc.problem import Problem
-from mcmcphy.mcmc.settings import Hardware
 from mcmcphy.runner.memory import in_units
 from mcmcphy.runner.placement import Share
 

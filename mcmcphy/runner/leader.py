@@ -8,7 +8,7 @@ import time
 from collections.abc import Sequence
 
 from mcmcphy.errors import McmcphyError
-from mcmcphy.mcmc.settings import Hardware
+from mcmcphy.mcmc.hardware import Hardware
 from mcmcphy.parallel.launcher import detect_launch
 from mcmcphy.parallel.local import LocalWorld
 from mcmcphy.parallel.pool import WorkerPool

@@ -11,8 +11,8 @@ from mcmcphy.likelihood.interface import Precision
 from mcmcphy.likelihood.plugins import find_plugin, is_bundled, plugin_names
 from mcmcphy.mcmc.adaptation.rounds import COLD_SNAPSHOTS, MOST_SNAPSHOT_NODES
 from mcmcphy.mcmc.chain import shape_for
+from mcmcphy.mcmc.hardware import Hardware
 from mcmcphy.mcmc.problem import Problem
-from mcmcphy.mcmc.settings import Hardware
 from mcmcphy.runner.machine import Resources
 from mcmcphy.runner.placement import Share
 from mcmcphy.runner.spacing import spacing_of

@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any
 
 from mcmcphy.runner.outputs import Outputs
+from mcmcphy.setup.settings import Goal, ResourceOptions
 
 if TYPE_CHECKING:
     from mcmcphy.mcmc.problem import Problem
@@ -13,33 +14,6 @@ if TYPE_CHECKING:
     from mcmcphy.store.reader import Saved
 
 _CHECKPOINT_SECONDS = 60.0
-
-
-class Goal(NamedTuple):
-    """A job ends with the first of these that it reaches."""
-
-    generations: int | None = None
-    seconds: float | None = None
-    until_converged: bool = False
-    next_verdict: int = 0  # the generation at which convergence is next judged
-    ngen: int | None = None  # of a MrBayes block: from here on, the job ends as soon as it has enough
-    held_since: int | None = None  # the generation before `ngen` from which the verdict has held
-
-    @property
-    def is_judged(self) -> bool:
-        return self.until_converged or bool(self.ngen)
-
-
-@dataclass(frozen=True)
-class ResourceOptions:
-    """How the job should use its machines."""
-
-    backend: str = "auto"
-    preferred: str | None = None  # what `auto` takes if it can: the backend that the job has used so far
-    precision: str = "auto"
-    workers: int | None = None
-    threads: int | None = None
-    checkpoint_seconds: float | None = None
 
 
 @dataclass(frozen=True, eq=False)

@@ -2,34 +2,31 @@
 
 from __future__ import annotations
 
-import secrets
 from dataclasses import asdict, fields, replace
 from os import PathLike
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any
 
 from mcmcphy.errors import InputError
 from mcmcphy.formats.text import FilePath
 from mcmcphy.likelihood.choice import choose_backend
 from mcmcphy.mcmc.keeping import sample_limit
-from mcmcphy.mcmc.problem import Problem, default_chains
-from mcmcphy.mcmc.settings import Settings
+from mcmcphy.mcmc.problem import Problem
 from mcmcphy.model.spec import Analysis
-from mcmcphy.runner.block_length import most_multiple
 from mcmcphy.runner.display import Display, counted
 from mcmcphy.runner.outputs import Outputs, names_a_folder, run_file_for
-from mcmcphy.runner.plan import Goal, JobPlan, ResourceOptions
-from mcmcphy.runner.run_options import MOST_CHAINS, MOST_GENERATIONS, MOST_RUNS, RunOptions, whole
+from mcmcphy.runner.plan import JobPlan
 from mcmcphy.runner.session import Taker
 from mcmcphy.runner.spacing import Spacing
-from mcmcphy.setup.draft import BlockOptions
 from mcmcphy.setup.options import ModelOptions
 from mcmcphy.setup.request import Request, read_analysis
+from mcmcphy.setup.resolve_run import burnin_fraction, resolve_goal, resolve_settings
+from mcmcphy.setup.run_options import RunOptions
+from mcmcphy.setup.settings import Goal, ResourceOptions, Settings
 from mcmcphy.store.pieces import read_pieces, refusing_damage
 from mcmcphy.store.reader import Saved, read_saved
 from mcmcphy.tree.phylogeny import Phylogeny
 
-Value = TypeVar("Value")
 _MODELS_SHOWN = 3
 
 
@@ -43,12 +40,12 @@ def plan_run(
     take_output: Taker,
 ) -> JobPlan:
     request = read_analysis(path, start_tree=options.start_tree, **model)
-    block, settings = request.run, _settings(options, request)
+    block, settings = request.run, resolve_settings(options, request)
     problem = Problem(
         request.analysis, settings, request.start_trees, _seed_trees(options.dag, request.analysis)
     )
     _check_backend(problem, resources)
-    goal = _goal_of_run(goal, block, request.analysis)
+    goal = resolve_goal(goal, block, request.analysis)
     named = (path, *request.executed, options.start_tree, options.dag, *model.values())
     outputs = Outputs(
         run_file_for(Path(path), options.output),
@@ -65,7 +62,7 @@ def plan_run(
     record = asdict(settings) | {
         "input": str(path),
         "seeded_from_dag": options.dag and str(options.dag),
-        "burnin_fraction": _burnin_fraction(block),
+        "burnin_fraction": burnin_fraction(block),
         "consensus": block.consensus,
         "mrbayes_files": block.mrbayes_files,
         **outputs.record(),
@@ -95,7 +92,7 @@ def plan_resume(
         known = {field.name: record[field.name] for field in fields(Settings) if field.name in record}
         # The start trees were not kept, and only compiling still needs any.
         settings = replace(Settings(**known), start="perturbed")
-        outputs = Outputs.stored(run_file, _first(report, record["report"]), record)
+        outputs = Outputs.stored(run_file, record["report"] if report is None else report, record)
         resources = replace(
             resources,
             preferred=None if "," in record["backend"] else record["backend"],
@@ -105,17 +102,6 @@ def plan_resume(
         problem = Problem(saved.header.analysis, settings, seed_trees=saved.header.seed_trees)
     _check_backend(problem, resources)
     return JobPlan(problem, goal, resources, outputs, lock, record, True, saved)
-
-
-def _goal_of_run(asked: Goal, block: BlockOptions, analysis: Analysis) -> Goal:
-    ngen = whole("ngen", block.generations, 1, MOST_GENERATIONS)
-    if asked.until_converged:
-        return asked._replace(generations=asked.generations or ngen)
-    if asked != Goal():
-        return asked
-    if ngen is None:
-        return Goal(until_converged=True)
-    return Goal(most_multiple(analysis) * ngen, until_converged=block.stop_early, ngen=ngen)
 
 
 def _spacing_past_ngen(ngen: int, problem: Problem) -> dict[str, Any]:
@@ -160,29 +146,6 @@ def _goal_on_resuming(asked: Goal, saved: Saved, path: Path) -> Goal:
     return stored if stored.generations or stored.seconds else stored._replace(until_converged=True)
 
 
-def _first(*choices: Value | None) -> Any:
-    return next((choice for choice in choices if choice is not None), None)
-
-
-def _settings(options: RunOptions, request: Request) -> Settings:
-    block = request.run
-    return Settings(
-        seed=_first(options.seed, block.seed, secrets.randbelow(10**9)),
-        runs=_first(options.runs, whole("nruns", block.runs, 1, MOST_RUNS), Settings.runs),
-        chains=_first(
-            options.chains, whole("nchains", block.chains, 1, MOST_CHAINS), default_chains(request.analysis)
-        ),
-        moves=options.moves,
-        adapt=bool(options.adapt),
-        temp=_first(options.temp, block.temp),
-        hot_effort=options.hot_effort,
-        sample_every=_first(options.sample_every, block.sample_every),
-        history=options.history,
-        prior_only=bool(options.prior_only or block.prior_only),
-        start=_first(block.start, Settings.start),
-    )
-
-
 def _seed_trees(dag: FilePath | None, analysis: Analysis) -> tuple[Phylogeny, ...]:
     if dag is None:
         return ()
@@ -194,14 +157,6 @@ def _seed_trees(dag: FilePath | None, analysis: Analysis) -> tuple[Phylogeny, ..
 def _check_backend(problem: Problem, resources: ResourceOptions) -> None:
     if resources.backend != "auto":
         choose_backend(problem.data.blocks, "double", resources.backend)
-
-
-def _burnin_fraction(block: BlockOptions) -> float | None:
-    """A count of samples is kept as its share of the block's own run, unless it would discard them all."""
-    if block.burnin_samples is None or not (block.generations and block.sample_every):
-        return block.burnin_fraction
-    fraction = block.burnin_samples / (1 + block.generations // block.sample_every)
-    return fraction if fraction < 1 else None
 
 
 def _introduce(path: FilePath, request: Request, problem: Problem, display: Display) -> None:

@@ -10,8 +10,8 @@ import numpy as np
 from mcmcphy.jit.random import new_generator
 from mcmcphy.likelihood.interface import Precision
 from mcmcphy.mcmc.chain import Chain, shape_for
+from mcmcphy.mcmc.hardware import Hardware
 from mcmcphy.mcmc.problem import Problem
-from mcmcphy.mcmc.settings import Hardware
 
 # `auto` is single precision only if its error in the difference of two log likelihoods stays under this.
 SINGLE_PRECISION_ERROR = 0.01

@@ -13,7 +13,7 @@ import numpy as np
 
 from mcmcphy.errors import InputError
 from mcmcphy.likelihood.choice import BackendChoice
-from mcmcphy.mcmc.settings import Hardware
+from mcmcphy.mcmc.hardware import Hardware
 from mcmcphy.runner.move_list import MoveList
 from mcmcphy.runner.plan import JobPlan
 from mcmcphy.runner.spacing import spacing_of

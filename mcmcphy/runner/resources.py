@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from mcmcphy.likelihood.interface import Precision
-from mcmcphy.mcmc.settings import Hardware
+from mcmcphy.mcmc.hardware import Hardware
 from mcmcphy.parallel.pool import WorkerPool
 from mcmcphy.runner import devices, memory
 from mcmcphy.runner.display import Display

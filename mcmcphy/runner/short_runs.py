@@ -17,13 +17,14 @@ from mcmcphy.dag.rootings import ROOTED
 from mcmcphy.dag.visits import Visits
 from mcmcphy.jit.arrays import Floats, Ints2
 from mcmcphy.likelihood.choice import choose_backend
+from mcmcphy.mcmc.hardware import Hardware
 from mcmcphy.mcmc.problem import Problem
 from mcmcphy.mcmc.run import Run
-from mcmcphy.mcmc.settings import Hardware, Settings
 from mcmcphy.model.spec import Analysis
 from mcmcphy.parallel.communicator import SerialCommunicator
 from mcmcphy.runner.memory import chain_bytes
 from mcmcphy.runner.precision import choose_precision
+from mcmcphy.setup.settings import Settings
 from mcmcphy.tree.phylogeny import Phylogeny
 
 # By default, many runs of one chain: their different starts find more peaks than heating does in that time.

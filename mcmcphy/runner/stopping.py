@@ -9,7 +9,7 @@ from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING, Any
 
 from mcmcphy.runner import block_length
-from mcmcphy.runner.plan import Goal
+from mcmcphy.setup.settings import Goal
 
 if TYPE_CHECKING:
     from mcmcphy.summaries.verdict import Verdict

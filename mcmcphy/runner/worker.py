@@ -14,9 +14,9 @@ from mcmcphy.errors import McmcphyError
 from mcmcphy.jit.cache import keeps_new_code
 from mcmcphy.likelihood.choice import choose_backend
 from mcmcphy.likelihood.interface import Precision
+from mcmcphy.mcmc.hardware import Hardware
 from mcmcphy.mcmc.problem import Problem
 from mcmcphy.mcmc.run import Run
-from mcmcphy.mcmc.settings import Hardware
 from mcmcphy.parallel.communicator import SerialCommunicator
 from mcmcphy.parallel.hub import HubCommunicator
 from mcmcphy.parallel.world import World

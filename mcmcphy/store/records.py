@@ -1,4 +1,4 @@
-"""What a job produces, in memory: the engine emits these, the file keeps them, and analyses read them."""
+"""What a job produces, in memory: the sampler emits these, the file keeps them, and analyses read them."""
 
 from __future__ import annotations
 

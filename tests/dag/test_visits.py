@@ -6,11 +6,12 @@ import numpy as np
 import pytest
 
 from mcmcphy.dag.visits import Visits
+from mcmcphy.mcmc.hardware import Hardware
 from mcmcphy.mcmc.problem import Problem
 from mcmcphy.mcmc.run import Run
-from mcmcphy.mcmc.settings import Hardware, Settings
 from mcmcphy.model.spec import Clock, Parameter, Prior
 from mcmcphy.parallel.communicator import SerialCommunicator
+from mcmcphy.setup.settings import Settings
 from mcmcphy.tree.splits import index_splits
 from tests import models
 

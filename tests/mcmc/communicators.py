@@ -6,11 +6,12 @@ from dataclasses import astuple, replace
 
 import numpy as np
 
+from mcmcphy.mcmc.hardware import Hardware
 from mcmcphy.mcmc.problem import Problem
 from mcmcphy.mcmc.run import Run
-from mcmcphy.mcmc.settings import Hardware, Settings
 from mcmcphy.model.spec import Parameter, Prior
 from mcmcphy.parallel.communicator import SerialCommunicator
+from mcmcphy.setup.settings import Settings
 from tests.models import analysis_of, characters, dirichlet, partition_of
 from tests.moves.unrooted import simulated_rows
 

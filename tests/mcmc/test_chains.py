@@ -8,10 +8,10 @@ from scipy import stats
 
 from mcmcphy.errors import InputError, McmcphyError
 from mcmcphy.mcmc.problem import Problem
-from mcmcphy.mcmc.settings import Settings
 from mcmcphy.mcmc.tempering.rung import ACCEPTED, PROPOSED
 from mcmcphy.model.spec import Prior
 from mcmcphy.runner.precision import choose_precision
+from mcmcphy.setup.settings import Settings
 from mcmcphy.tree.convert import to_phylogeny
 from tests.mcmc.communicators import HARDWARE, alone, small_analysis, small_problem
 from tests.moves import harness, unrooted

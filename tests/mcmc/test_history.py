@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from mcmcphy.mcmc import keeping
-from mcmcphy.mcmc.settings import Settings
+from mcmcphy.setup.settings import Settings
 from mcmcphy.store.records import SWAP
 from mcmcphy.tree.splits import keys_of, split_keys
 from tests.mcmc.communicators import alone, small_problem

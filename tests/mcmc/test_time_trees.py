@@ -12,13 +12,13 @@ from scipy.linalg import expm
 from mcmcphy.errors import InputError
 from mcmcphy.mcmc.problem import Problem
 from mcmcphy.mcmc.run import Run
-from mcmcphy.mcmc.settings import Settings
 from mcmcphy.model.patterns import compress
 from mcmcphy.model.spec import Prior
 from mcmcphy.model.state import new_model
 from mcmcphy.model.tree_priors.coalescent import log_root_density, new_coalescent
 from mcmcphy.model.tree_priors.time_trees import time_tree_term
 from mcmcphy.parallel.communicator import SerialCommunicator
+from mcmcphy.setup.settings import Settings
 from mcmcphy.tree.convert import load_nodes, new_tree, to_phylogeny
 from mcmcphy.tree.phylogeny import Phylogeny
 from tests.moves import harness, rooted, unrooted

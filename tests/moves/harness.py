@@ -11,12 +11,13 @@ from mcmcphy.jit.compile import address_of, compiled
 from mcmcphy.jit.pointers import call_proposal
 from mcmcphy.jit.struct import Struct
 from mcmcphy.likelihood.cache import accept, evaluate
+from mcmcphy.mcmc.hardware import Hardware
 from mcmcphy.mcmc.problem import Problem
 from mcmcphy.mcmc.run import Run
-from mcmcphy.mcmc.settings import Hardware, Settings
 from mcmcphy.moves.registry import registry
 from mcmcphy.moves.state import ABORT, State
 from mcmcphy.parallel.communicator import SerialCommunicator
+from mcmcphy.setup.settings import Settings
 from mcmcphy.tree.branches import set_rate
 from mcmcphy.tree.edits import commit, settle
 

@@ -15,9 +15,9 @@ from mcmcphy.mcmc import keeping
 from mcmcphy.mcmc.run import Run
 from mcmcphy.runner import memory, stopping, worker
 from mcmcphy.runner.display import Display, Status
-from mcmcphy.runner.plan import Goal
 from mcmcphy.runner.stopping import Stopping
 from mcmcphy.runner.worker import Worker
+from mcmcphy.setup.settings import Goal
 from mcmcphy.store import writer
 from mcmcphy.store.lock import Lock
 from mcmcphy.store.reader import read_posterior, read_saved

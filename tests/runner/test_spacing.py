@@ -3,8 +3,8 @@ import pytest
 import mcmcphy
 from mcmcphy.mcmc import keeping
 from mcmcphy.mcmc.problem import Problem
-from mcmcphy.mcmc.settings import Settings
 from mcmcphy.runner.spacing import spacing_of
+from mcmcphy.setup.settings import Settings
 from mcmcphy.store.reader import read_posterior
 from tests.models import analysis_of, random_partition
 from tools.common.jobs import EXAMPLE

@@ -8,13 +8,14 @@ import pytest
 import mcmcphy
 from mcmcphy.mcmc import clock_starts, starts
 from mcmcphy.mcmc.chain import Chain
+from mcmcphy.mcmc.hardware import Hardware
 from mcmcphy.mcmc.problem import Problem
 from mcmcphy.mcmc.run import Run
-from mcmcphy.mcmc.settings import Hardware, Settings
 from mcmcphy.moves.learning.fitting import Training
 from mcmcphy.parallel.communicator import SerialCommunicator
 from mcmcphy.runner import compiling, worker
 from mcmcphy.setup.request import read_analysis
+from mcmcphy.setup.settings import Settings
 from mcmcphy.store.analysis import decode_analysis, encode_analysis
 from mcmcphy.tree.starts import MOST_FOR_FULL_SEARCH
 from tools.benchmarks.start_up import Case, write_input

@@ -7,9 +7,9 @@ import pytest
 
 from mcmcphy.mcmc import keeping
 from mcmcphy.runner import planning
-from mcmcphy.runner.block_length import most_multiple
-from mcmcphy.runner.plan import Goal
 from mcmcphy.runner.stopping import Stopping
+from mcmcphy.setup.resolve_run import most_multiple
+from mcmcphy.setup.settings import Goal
 from mcmcphy.store.reader import read_posterior, read_saved
 from mcmcphy.summaries.verdict import judge
 from tests.inputs import nexus

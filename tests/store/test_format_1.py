@@ -15,13 +15,14 @@ import pytest
 import mcmcphy
 from mcmcphy.data.characters import DNA_STATES, PROTEIN_STATES
 from mcmcphy.likelihood.choice import choose_backend
+from mcmcphy.mcmc.hardware import Hardware
 from mcmcphy.mcmc.keeping import windows
 from mcmcphy.mcmc.problem import Problem
 from mcmcphy.mcmc.run import Run
-from mcmcphy.mcmc.settings import Hardware, Settings
 from mcmcphy.model.spec import Clock, Prior
 from mcmcphy.model.substitution.proteins import PROTEIN_MATRICES
 from mcmcphy.parallel.communicator import SerialCommunicator
+from mcmcphy.setup.settings import Settings
 from mcmcphy.store import inspection, opening, writer
 from mcmcphy.store.analysis import decode_analysis
 from mcmcphy.store.pieces import read_pieces

@@ -18,7 +18,7 @@ import psutil
 
 import mcmcphy
 from mcmcphy.mcmc.adaptation.rounds import FIRST_CYCLES
-from mcmcphy.mcmc.settings import Hardware
+from mcmcphy.mcmc.hardware import Hardware
 from mcmcphy.moves.registry import registry
 from tools.common import trials
 

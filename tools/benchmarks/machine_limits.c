@@ -1,4 +1,4 @@
-/* Loops that run at one core's limits, for kernel_benchmark.py to time. Built for this machine alone. */
+/* Loops that run at one core's limits, for kernels.py to time. Built for this machine alone. */
 #include <stdint.h>
 
 #if defined(__AVX512F__)

@@ -13,13 +13,15 @@ from typing import NamedTuple
 import numpy as np
 
 import mcmcphy
-from mcmcphy.mcmc.problem import Problem, default_chains
+from mcmcphy.mcmc.hardware import Hardware
+from mcmcphy.mcmc.problem import Problem
 from mcmcphy.mcmc.run import Run
-from mcmcphy.mcmc.settings import Hardware, Settings
 from mcmcphy.parallel.communicator import SerialCommunicator
 from mcmcphy.runner.compiling import rehearse
 from mcmcphy.runner.precision import choose_precision
 from mcmcphy.setup.request import read_analysis
+from mcmcphy.setup.resolve_run import default_chains
+from mcmcphy.setup.settings import Settings
 from mcmcphy.summaries.estimators import mean_error
 from mcmcphy.summaries.kept import Kept
 from mcmcphy.summaries.reference import read_reference

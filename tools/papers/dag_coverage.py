@@ -27,12 +27,13 @@ from mcmcphy.dag.search import Search
 from mcmcphy.dag.seeds import seed_trees
 from mcmcphy.formats.newick import to_newick
 from mcmcphy.formats.trees import parse_trees, read_trees
+from mcmcphy.mcmc.hardware import Hardware
 from mcmcphy.mcmc.problem import Problem
 from mcmcphy.mcmc.run import Run
-from mcmcphy.mcmc.settings import Hardware, Settings
 from mcmcphy.parallel.communicator import SerialCommunicator
 from mcmcphy.runner.short_runs import ShortRuns
 from mcmcphy.setup.request import read_analysis
+from mcmcphy.setup.settings import Settings
 from mcmcphy.store.records import Posterior, RunRecord
 from mcmcphy.summaries.kept import Kept
 from mcmcphy.summaries.reference import compare, read_reference

@@ -21,9 +21,9 @@ from scipy import stats
 
 from mcmcphy.likelihood.choice import choose_backend
 from mcmcphy.likelihood.single import tree_log_likelihood
+from mcmcphy.mcmc.hardware import Hardware
 from mcmcphy.mcmc.problem import Problem
 from mcmcphy.mcmc.run import Run
-from mcmcphy.mcmc.settings import Hardware, Settings
 from mcmcphy.model.columns import column_names, column_values
 from mcmcphy.model.patterns import compress
 from mcmcphy.model.simulation import prior_values, simulate_data, with_values
@@ -31,6 +31,7 @@ from mcmcphy.model.spec import Analysis, Parameter, Partition, Prior
 from mcmcphy.model.state import new_model
 from mcmcphy.model.substitution.proteins import PROTEIN_MATRICES
 from mcmcphy.parallel.communicator import SerialCommunicator
+from mcmcphy.setup.settings import Settings
 from tools.common.examples import BRANCH_PRIOR, every_component, example_of, stand_in_characters
 from tools.common.prior_draws import ancestry, prior_tree
 

@@ -89,7 +89,7 @@ class Rig:
         self._backlog += [partial(twin.weighted_sum, destination, terms) for twin in self._twins]
 
     def run(self, work: Work) -> Floats2:
-        """Do the work on the backend alone, from arrays longer than their counts, as the engine's are."""
+        """Do the work on the backend alone, from arrays longer than their counts, as the sampler's are."""
         batch = calls.make_batch(work)
         batch.blocks = np.append(batch.blocks, [-1])
         batch.matrices, batch.lengths = np.append(batch.matrices, [-1]), np.append(batch.lengths, [np.nan])

@@ -15,11 +15,11 @@ import numpy as np
 from mcmcphy.jit.arrays import Longs3
 from mcmcphy.mcmc.adaptation.rates import Planner
 from mcmcphy.mcmc.operators import Operator
-from mcmcphy.mcmc.settings import Settings
 from mcmcphy.mcmc.tempering.rung import COUNTS, Rung, new_states
 from mcmcphy.moves.learning.fitting import Training, fit_guide
 from mcmcphy.moves.learning.guide import Guide, empty_guide
 from mcmcphy.parallel.communicator import Communicator
+from mcmcphy.setup.settings import Settings
 from mcmcphy.tree.arcs import Tree
 from mcmcphy.tree.convert import node_count
 

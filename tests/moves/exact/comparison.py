@@ -8,8 +8,8 @@ from pathlib import Path
 import numpy as np
 
 from mcmcphy.mcmc.problem import Problem
-from mcmcphy.mcmc.settings import Settings
 from mcmcphy.setup.request import read_analysis
+from mcmcphy.setup.settings import Settings
 from tests.moves import harness
 from tests.moves.exact.integration import integrate
 

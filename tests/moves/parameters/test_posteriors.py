@@ -5,8 +5,8 @@ from dataclasses import replace
 import pytest
 
 from mcmcphy.mcmc.problem import Problem
-from mcmcphy.mcmc.settings import Settings
 from mcmcphy.moves.registry import registry
+from mcmcphy.setup.settings import Settings
 from tests.moves import harness
 from tests.moves.exact.cases import PARAMETERS
 

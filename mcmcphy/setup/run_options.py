@@ -13,7 +13,7 @@ from typing import Any
 from mcmcphy.errors import InputError
 from mcmcphy.formats.durations import parse_duration
 from mcmcphy.formats.text import excerpt
-from mcmcphy.runner.plan import Goal, ResourceOptions
+from mcmcphy.setup.settings import Goal, ResourceOptions
 
 MOST_GENERATIONS = 10**15
 MOST_RUNS, MOST_CHAINS, MOST_PROCESSES = 4096, 256, 4096
