@@ -15,17 +15,21 @@ def _set(words: str) -> frozenset[str]:
 
 
 _DATE = _set("date dates datum fecha datetime")
-_YEAR = _set("year yr yyyy jahr annee ano anno")
-_MONTH = _set("month mon mm monat mois mes")
-_DAY = _set("day dd tag jour dia")
-_AGE = _set("age ages height heights old edad alter")
+_YEAR = _set("year yr yy yyyy jahr annee ano anno")
+_MONTH = _set("month mon mo mth mm monat mois mes mese")
+_DAY = _set("day dy dd doy tag jour dia giorno")
+_AGE = _set("age ages height heights old antiquity edad alter")
 _TIME = _set("time times years yrs months weeks days hours")
 _BACKWARD = _set(
-    "bp ybp kybp mybp ma mya myr myrs ka kya kyr kyrs ky ya ago before backward backwards bc bce radiocarbon"
+    "bp ybp kybp mybp rcybp yb ma mya myr myrs ka kya kyr kyrs ky ya ago before backward backwards bc bce"
 )
+_BACK = _set("back prior reverse")  # only beside a unit of time: alone, they are about other things
+_METHODS = _set("radiocarbon ams")  # they give ages, unless the heading says AD
 _FORWARD = _set("ce ad forward forwards")
 _ELAPSED = _set("since after post elapsed dpi wpi generation generations timepoint week")
 _SAMPLING = _set("collection collected sampling sampled sample isolation isolated specimen tip fossil")
+# "Years since death" is an age, and "days since collection" may count from the first sample or from each.
+_ENDINGS = _set("death died burial collection collected sampling sampled isolation present")
 _NEUTRAL = _set("of in the de decimal dec num numeric iso cal calibrated calendar mean median mid present")
 _UNCERTAINTY = _set(
     "min max minimum maximum lower upper earliest latest oldest youngest start end range "
@@ -39,7 +43,7 @@ _OTHER = _set(
     "analysis analysed analyzed run described description discovered discovery excavated excavation "
     "birth born vaccination vaccinated host patient donor length len size coverage"
 )
-_TIMED = _DATE | _YEAR | _MONTH | _DAY | _AGE | _TIME | _BACKWARD | _FORWARD | _ELAPSED
+_TIMED = _DATE | _YEAR | _MONTH | _DAY | _AGE | _TIME | _BACKWARD | _METHODS | _FORWARD | _ELAPSED
 _KNOWN = _TIMED | _SAMPLING | _NEUTRAL | _UNCERTAINTY | _OTHER
 _KNOWN_WORD = re.compile("|".join(sorted(_KNOWN, key=lambda word: (-len(word), word))))
 _INITIALS = {"y": "year", "m": "month", "d": "day"}
@@ -52,6 +56,12 @@ class Meaning(NamedTuple):
     clear: bool = False  # it can hardly be anything but the time of sampling
     direction: Direction | None = None  # only if the heading states it
     qualifiers: frozenset[str] = frozenset()  # what else it says, such as "collection"
+    order: str | None = None  # of "date (dd/mm/yyyy)"
+
+
+def is_about_sampling(meaning: Meaning) -> bool:
+    """Whether it says no more than "month" or "month of collection" does."""
+    return meaning.qualifiers <= _SAMPLING
 
 
 @functools.lru_cache(maxsize=1024)
@@ -63,15 +73,19 @@ def meaning_of(heading: str) -> Meaning:
         return Meaning("bound" if words & _TIMED or words <= _UNCERTAINTY else "unknown")
     qualifiers = words - _TIMED - _NEUTRAL
     plain = qualifiers <= _SAMPLING
-    if words & _BACKWARD:
+    if words & {"bc", "bce"} and words & _FORWARD:  # the sign tells the era, and either may be negative
+        return Meaning("time", plain)
+    if words & _BACKWARD or (words & _BACK and words & _TIMED) or (words & _METHODS and not words & _FORWARD):
         return Meaning("age", plain, "backward")
+    if words & _ELAPSED and (words & _AGE or ("since" in words and words & _ENDINGS)):
+        return Meaning("time")
     if words & _AGE:  # alone, it may be the host's
         return Meaning("age", plain and bool(qualifiers), "forward" if words & _FORWARD else None)
     if words & _ELAPSED:
         return Meaning("time", False, "forward")
     direction: Direction | None = "forward" if words & _FORWARD else None
     if words & _DATE or (words & _YEAR and words & _MONTH):
-        return Meaning("date", plain, direction)
+        return Meaning("date", plain, direction, order=_order(heading))
     if words & _DAY and not words & _YEAR:
         return Meaning("day", False, "forward", qualifiers)
     if words & _MONTH:
@@ -81,10 +95,15 @@ def meaning_of(heading: str) -> Meaning:
     return Meaning("time", False, direction) if words & _TIMED else Meaning("unknown")
 
 
+def _order(heading: str) -> str | None:
+    found = re.search(r"(?:(dd?)\W?mm?|mm?\W?dd?)\W?yy", heading[:200], re.IGNORECASE)
+    return None if found is None else "dmy" if found[1] else "mdy"
+
+
 def _words(heading: str) -> frozenset[str]:
     """Of "Collection_Date", "collectionDate" or "collectiondate". But "passage" has no "age" in it."""
     text = unicodedata.normalize("NFKD", heading[:200]).encode("ascii", "ignore").decode()
-    text = re.sub(r"(?i)(?<![0-9])14c|c14|b\.p\b|b2k", " bp ", text)
+    text = re.sub(r"(?i)b\.p\b|b2k", " bp ", re.sub(r"(?i)(?<![0-9])14c|c14", " radiocarbon ", text))
     words: set[str] = set()
     for word in re.findall("[a-z]+", re.sub("(?<=[a-z]{2})(?=[A-Z])", " ", text).lower()):
         pieces = _KNOWN_WORD.findall(word)

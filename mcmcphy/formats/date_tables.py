@@ -16,7 +16,7 @@ from mcmcphy.formats.text import Source
 
 LAYOUT = "Give a table with the names in one column and the dates in another."
 
-_DELIMITERS = ("\t", ";", ",", "|", "=")
+_DELIMITERS = ("\t", ";", ",", "|", "=", ":")
 _NAMES = re.compile(r"\W*(?:name|taxon|taxa|strain|label|tip)s?\W*$", re.IGNORECASE)
 _LIKE_NAMES = re.compile(r"name|tax|strain|label|tip|sample|isolate|seq|species|specimen|id\b", re.IGNORECASE)
 _NUMBERED = re.compile(r"\D*(\d+)(?:[.,]0+)?\D*")
@@ -37,6 +37,7 @@ class Table(NamedTuple):
     names: int  # the column that holds them
     rows: list[tuple[int, Row]]  # with their taxa
     strangers: list[str]  # the names in the other rows
+    title: str = ""  # whatever stands above the headings
 
 
 def read_table(source: Source, index: TaxonIndex) -> Table:
@@ -48,7 +49,8 @@ def read_table(source: Source, index: TaxonIndex) -> Table:
     named = [(taxon, row) for taxon, row in zip(taxa, rows, strict=True) if taxon is not None]
     strangers = [row.cell(names) for taxon, row in zip(taxa, rows, strict=True) if taxon is None]
     above = [row for row in rows if named and row.offset < named[0][1].offset]
-    table = Table(source, _header(above), names, named, strangers)
+    header = _header(above, names)
+    table = Table(source, header, names, named, strangers, source.text[: header.offset])
     return _lined_up(table, delimiter) if named else table
 
 
@@ -60,12 +62,20 @@ def _about_time(heading: str) -> bool:
     return meaning_of(heading).kind not in ("unknown", "other")
 
 
-def _header(above: list[Row]) -> Row:
+def _header(above: list[Row], names: int) -> Row:
     """A title may come before it, and rows of other taxa after it. R gives a lone column a lone heading."""
     headers = list(filter(_is_header, reversed(above)))
     lone = [row for row in above[-1:] if len(row.cells) == 1]
     timed = [row for row in headers + lone if any(map(_about_time, row.cells))]
-    return next(iter(timed + headers), Row([], 0))
+    header = next(iter(timed + headers), Row([], 0))
+    if not header.cells:
+        return header
+    # A second row of headings, with none above the names, gives the units.
+    units = next((row for row in above if row.offset > header.offset), header)
+    if units.cell(names) or any(map(could_be_date, units.cells)) or len(units.cells) != len(header.cells):
+        return header
+    pairs = zip(header.cells, units.cells, strict=True)
+    return header if units is header else header._replace(cells=[" ".join(pair).strip() for pair in pairs])
 
 
 def _padded(header: Row) -> Row:

@@ -6,29 +6,34 @@ import re
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from mcmcphy.formats.dates import AGE_UNIT, PACKED_DATE, YEAR
+from mcmcphy.formats.dates import AGE_UNIT, PACKED_DATE, PRESENT, YEAR
+from mcmcphy.formats.months import MONTHS, ROMAN
 
 _MONTH = (
     "(?:jan(?:uary)?|feb(?:ruary)?|mar(?:ch)?|apr(?:il)?|may|june?|july?|aug(?:ust)?|sep(?:t|tember)?"
     "|oct(?:ober)?|(?:nov|dec)(?:ember)?)"
 )
+# Words such as "set" and "gen" are months only between a day and a year.
+_ANY_MONTH = f"(?:{'|'.join(MONTHS)})"
 _DAY = "[0-9]{1,2}(?:st|nd|rd|th)?"
 _DATE = re.compile(
     rf"""(?:(?<![0-9a-z])(?<![0-9]\.)(?:
       {YEAR}([-/_.])(?:[0-9]{{1,2}}|XX|{_MONTH})\1(?:[0-9]{{1,2}}|XX)
     | {YEAR}[-/_](?:[0-9]{{2}}|XX|{_MONTH})
-    | {YEAR}{_MONTH}[0-9]{{2}}
+    | {YEAR}{_MONTH}(?:[0-9]{{2}})?
     | {PACKED_DATE}
     | (?<![/-])[0-9]{{1,2}}([-/.])[0-9]{{1,2}}\2{YEAR}
     | [0-9]{{2}}([-/_])[0-9]{{2}}\3{YEAR}
-    | {_DAY}([-/_. ]?){_MONTH}\4{YEAR}
+    | {_DAY}([-/_. ]?){_ANY_MONTH}\4{YEAR}
+    | {_DAY}{_MONTH}[-/_. ]{YEAR}
+    | {_DAY}([-.])(?:{"|".join(ROMAN)})\5{YEAR}
     | {_MONTH}[-/_. ]?(?:{_DAY},?[-/_. ])?{YEAR}
     | ^(?:0?[1-9]|1[0-2])[-/]{YEAR}$
     | (?:0?[1-9]|1[0-2])\.{YEAR}$
     | {YEAR}(?:[.,][0-9]+)?
     ) | (?<=[a-z]){YEAR}(?:-[0-9]{{2}}-[0-9]{{2}}|(?:\.[0-9]+)?$)
       | (?<=\.){YEAR}-[0-9]{{2}}-[0-9]{{2}}
-    )(?![0-9a-z])""",
+    )(?:(?![0-9a-z])|(?=T[0-9]{{2}}))""",
     re.IGNORECASE | re.VERBOSE,
 )
 # Such as 2_1_2010. Unless the names as a whole show that these are dates, they may be two serial numbers.
@@ -36,7 +41,10 @@ _UNPADDED = re.compile(
     rf"(?<![0-9a-z.])([0-3]?[0-9])(?P<mark>[-/_])([0-3]?[0-9])(?P=mark){YEAR}(?![0-9a-z])", re.IGNORECASE
 )
 _ANY_DATE = re.compile(rf"{_DATE.pattern} | {_UNPADDED.pattern}", _DATE.flags)
-_NUMBER = re.compile(rf"(?<![0-9a-z.])[0-9]+(?:\.[0-9]+)?(?:[ _]?{AGE_UNIT})?(?![0-9a-z.])", re.IGNORECASE)
+_NUMBER = re.compile(
+    rf"(?<![0-9a-z.])(?:[0-9]+(?:\.[0-9]+)?(?:[ _]?{AGE_UNIT})?|(?:{'|'.join(PRESENT)})$)(?![0-9a-z.])",
+    re.IGNORECASE,
+)
 _WORD = re.compile(r"[^\s_|/@:;,#=()\[\]]+")
 _LONGEST = 500
 
@@ -66,9 +74,16 @@ def _have_unpadded_dates(names: Sequence[str]) -> bool:
 def month_beside(name: str, year: str) -> int | None:
     """A number next to a bare year that may be its month, as in x_05_2009, or may only count the isolates."""
     month = "(0?[1-9]|1[0-2])"
-    beside = rf"(?<![0-9A-Za-z]){month}[-/_]{re.escape(year)}|{re.escape(year)}[-/_]{month}(?![0-9A-Za-z])"
+    beside = rf"(?<![0-9A-Za-z]){month}[-/_|]{re.escape(year)}|{re.escape(year)}[-/_|]{month}(?![0-9A-Za-z])"
     found = re.search(beside, name[-_LONGEST:])
     return int(found[1] or found[2]) if found else None
+
+
+def age_word_beside(name: str, year: str) -> str | None:
+    """A word that may make an age of a bare year, or may only be a place or a code: BP1850, 1850_BC."""
+    beside = rf"(?<![0-9a-z])(bp|age)[-_ ]?{re.escape(year)}|{re.escape(year)}[-_ ](bce?|bp)(?![a-z])"
+    found = re.search(beside, name[-_LONGEST:], re.IGNORECASE)
+    return (found[1] or found[2]) if found else None
 
 
 def _between_bars(text: str, pattern: re.Pattern[str]) -> Field:

@@ -11,6 +11,7 @@ from collections.abc import Sequence
 from typing import Literal, NamedTuple
 
 from mcmcphy.errors import InputError
+from mcmcphy.formats.months import MONTHS, ROMAN
 from mcmcphy.formats.text import Place, excerpt
 
 # Forward, larger numbers are later, as dates are. Backward, they are older, as ages are.
@@ -19,21 +20,22 @@ Direction = Literal["forward", "backward"]
 YEAR = r"(?:1[5-9]|2[01])[0-9]{2}"
 PACKED_DATE = rf"{YEAR}(?:0[1-9]|1[0-2])[0-3][0-9]"
 AGE_UNIT = (
-    r"(?:(?:(?:cal\.?|y|yrs?|years?|k[ay]|kyr) ?){0,2}b\.?p\.?|[km](?:a|ya|yrs?)|ya|(?:years?|yrs?) ago)"
+    r"(?:(?:(?:cal\.?|y|yrs?|years?|k[ay]|kyr)[ _]?){0,2}b\.?p\.?|[km](?:a|ya|yrs?)|ya|(?:years?|yrs?) ago)"
 )
 AS_ISO = "Write dates as 2009-05-31, 2009-05 or 2009.41."
 LAST_YEAR = 2200
+PRESENT = ("modern", "present", "extant", "recent", "living")
 
-_MONTHS = ("january february march april may june july august september october november december").split()  # noqa: SIM905
 _TIME = re.compile(
     r"[T ,]+\d{1,2}:\d\d(?::\d\d(?:\.\d+)?)? ?(?:[AP]M)? ?(?:Z|UTC|GMT|[+-]\d\d:?\d\d)?$", re.IGNORECASE
 )
 _WEEKDAY = re.compile(r"^(?:mon|tues?|wed(?:nes)?|thu(?:rs)?|fri|sat(?:ur)?|sun)(?:day)?,? ", re.IGNORECASE)
 _UNKNOWN_PARTS = re.compile(
-    r"(?:[-/_](?:XX|00|\?\?|NA))+$|^(?:(?:XX|00|\?\?)[-/.])+(?=.*[0-9]{4}$)", re.IGNORECASE
+    r"(?:[-/_](?:XX|00|\?\?|NA))+$|^(?:(?:XX|00|\?\?)[-/.])+(?=.*[0-9]{4}$)"
+    r"|(?<=[0-9])-+$| ?\((?:month and )?day unknown\)$",
+    re.IGNORECASE,
 )
-_BLANK = re.compile(r"[-?. ]*|[#<]?n/?a>?|na[nt]|null|none|missing", re.IGNORECASE)
-_PRESENT = ("modern", "present", "extant", "recent", "living")
+_BLANK = re.compile(r"[-?. ]*|[#<]?n/?a>?|na[nt]|null|none|missing|unknown", re.IGNORECASE)
 _NUMBER = re.compile(r"[+-]?(?:[0-9]{1,12}(?:[.,][0-9]*)?|\.[0-9]+)(?:E[+-]?[0-9]{1,2})?", re.IGNORECASE)
 # The sign and digits before the first mark for thousands, that mark, and any decimals.
 _GROUPED = re.compile(r"([+-]?[1-9][0-9]{0,2})([ ',.’])[0-9]{3}(?:\2[0-9]{3}){0,3}((?!\2)[.,][0-9]+)?")
@@ -74,6 +76,11 @@ def is_number(text: str) -> bool:
     return bool(_NUMBER.fullmatch(text) or _GROUPED.fullmatch(text)) and not re.fullmatch(PACKED_DATE, text)
 
 
+def is_unit(text: str) -> bool:
+    """What may follow an age or a year, such as "cal BP" or "BC"."""
+    return bool(re.fullmatch(rf"{AGE_UNIT}|AD|CE|BCE?", text, re.IGNORECASE))
+
+
 def is_year(text: str) -> bool:
     """A number, whole or not, of the size that a year of sampling has."""
     return bool(re.fullmatch(rf"{YEAR}(?:[.,][0-9]*)?", _cleaned(text)))
@@ -95,7 +102,11 @@ def could_be_date(text: str) -> bool:
 
 def as_months(dates: Sequence[Written]) -> list[Written] | None:
     """One date such as 5.2009 or 200905 may be a number. If all are so, they are months."""
-    found = [match for date in dates if (match := _MONTH_AND_YEAR.fullmatch(_cleaned(date.text)))]
+    texts = [_cleaned(date.text) for date in dates]
+    if sum(bool(_MONTH_AND_YEAR.fullmatch(text)) for text in texts) > len(texts) / 2:
+        # A spreadsheet shortens 1.2010 to 1.201.
+        texts = [re.sub("(?<=[.,])[0-9]+$", lambda year: year[0].ljust(4, "0"), text) for text in texts]
+    found = [match for text in texts if (match := _MONTH_AND_YEAR.fullmatch(text))]
     if len(found) < len(dates):
         return None
     return [
@@ -111,7 +122,7 @@ def plain_numbers(dates: Sequence[Written], notes: list[str]) -> list[float]:
     for date in dates:
         text = _cleaned(date.text)
         found = _WITH_UNIT.fullmatch(text)
-        text = found[1] if found else "0" if text.lower() in _PRESENT else text
+        text = found[1] if found else "0" if text.lower() in PRESENT else text
         if not (_NUMBER.fullmatch(text) or _GROUPED.fullmatch(text)):
             fault = ("is not a number", "Write it as one, such as 1200 or 3.5.")
             raise date.error(*_A_RANGE if _UNCERTAIN.fullmatch(text) else fault)
@@ -154,7 +165,7 @@ def decimal_years(dates: Sequence[Written], order: str | None, notes: list[str])
             raise date.error(
                 "is how a spreadsheet shows an empty date", "Give the real one, or delete the taxon."
             )
-    order = order or _order_shown(dates)
+    order = order or order_shown(dates)
     numbers = [_number(date) for date in dates]
     years = [
         _calendar_year(date, order) if number is None else number
@@ -184,13 +195,15 @@ def _parts(text: str) -> list[str]:
     text = re.sub(r"(?<=[0-9])(?:st|nd|rd|th)\b", "", _cleaned(text).lower())
     if re.fullmatch(PACKED_DATE, text):
         return [text[:4], text[4:6], text[6:]]
-    return _PARTS.findall(text) if _CALENDAR.fullmatch(text) else []
+    text = re.sub("[\u0300-\u036f]", "", unicodedata.normalize("NFD", text)).replace(" de ", " ")
+    parts = _PARTS.findall(text) if _CALENDAR.fullmatch(text) else []
+    if len(parts) == 3 and parts[1] in ROMAN:  # as on the labels of specimens: 31.V.2009
+        parts[1] = next(name for name, number in MONTHS.items() if number == ROMAN.index(parts[1]) + 1)
+    return parts
 
 
 def _month(word: str) -> int:
-    return next(
-        (number + 1 for number, month in enumerate(_MONTHS) if len(word) > 2 and month.startswith(word)), 0
-    )
+    return MONTHS.get(word, 0)
 
 
 def _number(date: Written) -> float | None:
@@ -206,7 +219,7 @@ def _day_or_month_first(date: Written) -> tuple[int, int] | None:
     return (int(parts[0]), int(parts[1])) if numeric else None
 
 
-def _order_shown(dates: Sequence[Written]) -> str | None:
+def order_shown(dates: Sequence[Written]) -> str | None:
     """One date such as 25/03/2009 settles the order for them all."""
     shown: dict[str, Written] = {}
     for date in dates:

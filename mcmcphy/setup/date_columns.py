@@ -8,9 +8,19 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from mcmcphy.errors import InputError
-from mcmcphy.formats.date_headings import Meaning, meaning_of
+from mcmcphy.formats.date_headings import Meaning, is_about_sampling, meaning_of
 from mcmcphy.formats.date_tables import LAYOUT, Table, read_table
-from mcmcphy.formats.dates import YEAR, Written, could_be_date, decimal_years, is_blank, is_calendar, is_year
+from mcmcphy.formats.dates import (
+    YEAR,
+    Written,
+    could_be_date,
+    decimal_years,
+    is_blank,
+    is_calendar,
+    is_number,
+    is_unit,
+    is_year,
+)
 from mcmcphy.formats.names import did_you_mean, listing
 from mcmcphy.formats.text import Place, Source, excerpt
 from mcmcphy.jit.arrays import Ints
@@ -19,6 +29,8 @@ from mcmcphy.setup.draft import Draft
 
 _HALF_A_MONTH = 0.05  # years
 _ROWS_TO_JUDGE_BY = 1000
+_UNIT_HEADING = re.compile(r"(?<![a-z])(?:units?|era|scale)(?![a-z])", re.IGNORECASE)
+_AGES_IN_TITLE = re.compile(r"\b(?:y?BP|[Bb]efore [Pp]resent|years ago|[Rr]adiocarbon)\b")
 
 
 class _Column(NamedTuple):
@@ -65,18 +77,51 @@ def from_table(draft: Draft, taxa: Ints, source: Source, wanted: str | None, ord
             f"Each tip's date is taken as exact: uncertain ones are not supported, so {listing(bounds)} "
             f"{'is' if len(bounds) == 1 else 'are'} not used."
         )
+    finer = [each.labels[0] for each in others if each.meaning.kind in ("month", "day")]
+    if (
+        finer
+        and wanted is None
+        and len(column.labels) == 1
+        and not column.share(_has_parts)
+        and column.share(is_year)
+    ):
+        draft.messages.warnings.append(
+            f"Only the year is read, and not {listing(finer)}. For whole dates, give --date-column "
+            "the headings of the year, the month and the day, between commas."
+        )
+    column = _with_units(table, column, columns)
     dates = one_each(draft, taxa, zip((taxon for taxon, _ in table.rows), column.dates, strict=True))
     where = f"column{'s' * (len(column.labels) > 1)} {column.shown} of {os.path.basename(source.path or '')}"
     return Found(dates, ",".join(column.labels), where, column.meaning)
 
 
+def _with_units(table: Table, column: _Column, columns: dict[int, _Column]) -> _Column:
+    """The unit of bare numbers may stand in a column headed "unit" or "era", or in the table's title."""
+    if column.share(is_calendar):
+        return column
+    for units in columns.values():
+        if _UNIT_HEADING.search(units.labels[0]) and units.share(is_unit):
+            dates = [
+                date._replace(text=f"{date.text} {unit.text}")
+                if is_number(date.text) and is_unit(unit.text)
+                else date
+                for date, unit in zip(column.dates, units.dates, strict=True)
+            ]
+            return column._replace(dates=dates)
+    if column.meaning.direction is None and _AGES_IN_TITLE.search(table.title):
+        return column._replace(meaning=column.meaning._replace(kind="age"))
+    return column
+
+
 def _with_month_and_day(table: Table, year: int) -> list[int]:
-    """Those that are headed as the year is, such as collection_month beside collection_year, or barely."""
+    """Those that are headed as the year is, such as collection_month beside collection_year, or plainly."""
     meanings, numbers = [meaning_of(heading) for heading in table.header.cells], [year]
     if year < len(meanings) and meanings[year].kind == "year":
         for kind in ("month", "day"):
             parts = {each.qualifiers: number for number, each in enumerate(meanings) if each.kind == kind}
-            if (part := parts.get(meanings[year].qualifiers, parts.get(frozenset()))) is None:
+            plain = [number for number in parts.values() if is_about_sampling(meanings[number])]
+            only = plain[0] if len(plain) == 1 and is_about_sampling(meanings[year]) else None
+            if (part := parts.get(meanings[year].qualifiers, parts.get(frozenset(), only))) is None:
                 break
             numbers.append(part)
     return numbers
@@ -132,7 +177,15 @@ def _choose(table: Table, columns: list[_Column], order: str | None, warnings: l
     timed = [column for column in usable if _is_timed(column, bool(table.header.cells))]
     clear = [column for column in timed if column.meaning.clear]
     set_aside = [column for column in filled if column not in usable and column.share(could_be_date) > 0.5]
-    rivals = clear or timed or numeric or (usable if len(filled) == 1 else [])
+    # A bare "age" beside dates is the host's.
+    dated = [column for column in timed if column.meaning.kind != "age" and _looks_dated(column)]
+    hosts = [each for each in timed if dated and each.meaning.kind == "age" and not each.meaning.direction]
+    rivals = (
+        clear
+        or [column for column in timed if column not in hosts]
+        or numeric
+        or (usable if len(filled) == 1 else [])
+    )
     if not rivals or (set_aside and not timed and any(each.share(is_calendar) for each in set_aside)):
         cause = "no column holds dates" if not set_aside else "no heading means the time of sampling"
         raise _ask_for_column(table, cause, set_aside or filled)
@@ -158,6 +211,10 @@ def _is_timed(column: _Column, has_header: bool) -> bool:
         return column.share(could_be_date) > 0 or (column.meaning.clear and column.share(is_blank) < 0.5)
     # With no headings, a column of years may be followed by those of months and days.
     return column.share(is_calendar) + has_header * column.share(is_year) > 0.5
+
+
+def _looks_dated(column: _Column) -> bool:
+    return column.share(is_calendar) + column.share(is_year) > 0.5
 
 
 def _has_parts(text: str) -> bool:

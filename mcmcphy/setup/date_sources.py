@@ -9,7 +9,7 @@ from typing import NamedTuple
 from mcmcphy.errors import InputError
 from mcmcphy.formats.calibration_block import read_calibration_block
 from mcmcphy.formats.date_headings import Meaning
-from mcmcphy.formats.dated_names import Field, fields_of, month_beside
+from mcmcphy.formats.dated_names import Field, age_word_beside, fields_of, month_beside
 from mcmcphy.formats.dates import Written, has_age_unit, is_number, is_year
 from mcmcphy.formats.names import listing
 from mcmcphy.formats.nexus import Command
@@ -71,6 +71,12 @@ def from_names(draft: Draft, taxa: Ints, wanted: str | None, direction: str | No
             f"Only the year is read in {listing([date.taxon for date in years], 2)}. "
             f"If the number beside it is a month, write it as in name_2009-05."
         )
+    words = [age_word_beside(*date[:2]) or "" for date in years]
+    if not direction and sum(map(bool, words)) > len(taxa) / 2:
+        draft.messages.warnings.append(
+            f"The numbers beside {excerpt(max(words))} in the names are read as years of our era. "
+            "If they count backward, give --date-direction backward."
+        )
     return found
 
 
@@ -83,7 +89,7 @@ def _in_names(draft: Draft, taxa: Ints, wanted: str | None, direction: str | Non
     dated, numbered = (fields_of([row.name for row in rows], numbers) for numbers in (False, True))
     units = any(has_age_unit(field.date) for fields in numbered for field in fields)
     in_most = sum(any(field.date for field in fields) for fields in dated) > len(rows) / 2
-    if direction == "backward" or (units and not _full_places(dated)):
+    if direction == "backward" or (units and (not _full_places(dated) or _years_are_ages(dated, numbered))):
         dated, in_most = numbered, True
     if wanted is not None:
         place = int(wanted) - (int(wanted) > 0)
@@ -103,6 +109,15 @@ def _in_names(draft: Draft, taxa: Ints, wanted: str | None, direction: str | Non
         return Found(dates, "any field", f"the names, wherever one has a date{_example(dates)}")
     likeliest = max(_places(dated), key=lambda place: sum(bool(_at(fields, place).date) for fields in dated))
     return _field(names, dated, likeliest)
+
+
+def _years_are_ages(dated: list[list[Field]], numbered: list[list[Field]]) -> bool:
+    """Whether every year has "BP" after it. Other units will not do: 2009_MA may be from Massachusetts."""
+    return all(
+        any(re.fullmatch(rf"{re.escape(year)}\D*b\.?p\.?", age, re.IGNORECASE) for age in _dates_in(numbers))
+        for fields, numbers in zip(dated, numbered, strict=True)
+        for year in _dates_in(fields)
+    )
 
 
 def _dates_in(fields: list[Field]) -> list[str]:

@@ -90,7 +90,9 @@ class _Script:
         if command.block == "mrbayes":
             self.has_block = True
             self._take_mrbayes(command)
-        elif command.block == "calibration" or (command.block in SET_BLOCKS and command.word == "calibrate"):
+        elif command.block == "calibration" or (
+            command.block in SET_BLOCKS and command.word in ("calibrate", "tipcalibration")
+        ):
             self.date_commands.append(command)
         elif command.block in _BLOCKS_READ and (word := stray_command(command)):
             self._take_stray(command, word)

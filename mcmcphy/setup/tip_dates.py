@@ -11,20 +11,24 @@ import numpy as np
 
 from mcmcphy.errors import InputError
 from mcmcphy.formats.dates import (
+    AS_ISO,
+    YEAR,
     Direction,
     Written,
     as_months,
     decimal_years,
     has_age_unit,
     is_calendar,
+    is_number,
     is_year,
+    order_shown,
     plain_numbers,
 )
 from mcmcphy.formats.nexus import commands, is_nexus, option_command
 from mcmcphy.formats.settings import value_of
 from mcmcphy.formats.text import excerpt, read_source
 from mcmcphy.jit.arrays import Floats, Ints
-from mcmcphy.setup.date_checks import doubts, is_day_count, refuse_false_years
+from mcmcphy.setup.date_checks import doubts, is_day_count, refuse_false_years, refuse_negative_ages
 from mcmcphy.setup.date_columns import from_table
 from mcmcphy.setup.date_sources import Found, from_block, from_names
 from mcmcphy.setup.draft import Draft
@@ -62,7 +66,10 @@ def has_dates(draft: Draft, options: ModelOptions) -> bool:
 def tip_dates(draft: Draft, taxa: Ints, options: ModelOptions, wanted: bool) -> TipDates | None:
     """`wanted` is whether an option asks for a time tree. MrBayes would skip a CALIBRATION block."""
     for command in draft.date_commands:
-        if command.word == "calibrate":
+        if command.word == "tipcalibration" and command.block != "calibration":
+            fix = 'Put it between "begin calibration;" and "end;".'
+            draft.messages.warnings.append(str(command.error("this tipcalibration is not applied", fix)))
+        elif command.word == "calibrate":
             cause = f"BEAST's {excerpt('calibrate ' + ' '.join(command.body().split()))} is not applied"
             fix = "Give the root's age to --root-age and the tips' to --dates. Other nodes cannot be calibrated."
             draft.messages.warnings.append(str(command.error(cause, fix)))
@@ -139,21 +146,25 @@ def _times(
     if meaning.kind == "age" and not stated and len(calendar) <= len(dates) / 2:
         if all(is_year(date.text) for date in dates):
             raise dates[0].error(
-                f"looks like a year, but the heading {excerpt(found.column)} means an age", _ASK
+                f"looks like a year, but column {excerpt(found.column)} is said to hold ages", _ASK
             )
         stated = "backward"
     if stated == "backward":
         if len(calendar) > len(dates) / 2 and not all(re.fullmatch("[0-9]+", date.text) for date in calendar):
             fix = "Give --date-direction forward, or give ages as numbers."
             raise calendar[0].error("is not an age, so time cannot run backward", fix)
-        return "backward", -np.array(plain_numbers(dates, notes)), False
+        ages = np.array(plain_numbers(dates, notes))
+        if not asked:
+            refuse_negative_ages(dates, ages)
+        return "backward", -ages, False
     if months := as_months(dates):
         notes.append(
             f"{excerpt(dates[0].text)} is read as the month {months[0].text}, and the others likewise."
         )
         dates, as_years = months, True
-    if as_years or calendar:
-        years = np.array(decimal_years(dates, order, notes))
+    with_year = [date for date in dates if re.search(YEAR, date.text) and not is_number(date.text)]
+    if as_years or calendar or len(with_year) > len(dates) / 2:
+        years = np.array(decimal_years(dates, order or order_shown(dates) or meaning.order, notes))
         if not stated:
             _refuse_unless_years(found, dates, years)
         return "forward", years, found.unit in ("", "years")
@@ -178,6 +189,8 @@ def _refuse_other_years(dates: list[Written]) -> None:
 def _refuse_unless_years(found: Found, dates: list[Written], numbers: Floats) -> None:
     """With nothing to say which way they run, numbers run forward only if they are plainly years."""
     headed = found.meaning.kind in ("date", "year")
+    if headed and numbers.min() < -100 and (numbers < 0).sum() > 1:
+        return  # years before our era, or before the present: no ages are so far below zero
     if (
         any(is_calendar(date.text) for date in dates)
         or (1000 if headed else 1800) <= np.median(numbers) < 2100
@@ -191,4 +204,9 @@ def _refuse_unless_years(found: Found, dates: list[Written], numbers: Floats) ->
             f"the numbers in {found.where} run from {numbers.min():g} to {numbers.max():g}, "
             "and nothing says whether they are ages or dates"
         )
-        raise dates[0].place.error(cause, _ASK)
+        packed = headed and all(
+            re.fullmatch(r"[0-9]{5,}|[0-9]{1,2}[.,][0-9]{3,4}", date.text) for date in dates
+        )
+        raise dates[0].place.error(
+            cause, f"{AS_ISO} Or, if they are plain numbers, say how they run. {_ASK}" if packed else _ASK
+        )

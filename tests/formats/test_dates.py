@@ -33,6 +33,8 @@ def named(dates, row="{}_{}"):
         ["01/01/2000", "02/01/2001", "03/01/2004", "12/25/2003", "05/13/2002"],
         ["01.01.2000", "01.02.2001", "01.03.2004", "25.12.2003", "13.05.2002"],
         ["1 Jan 2000", "01-Feb-2001", "March 1, 2004", "2003-Dec-25", "13th May 2002"],
+        ["1.I.2000", "1.ii.2001", "01-III-2004", "25.XII.2003", "13 V 2002"],
+        ["1 de enero de 2000", "1 févr. 2001", "1. März 2004", "25 dic 2003", "13 maggio 2002"],
         [f"{year:.6f}" for year in YEARS],
         [f"{year:,.6f}" for year in YEARS],
         [f"{year:.6f}".replace(".", ",") for year in YEARS],
@@ -128,7 +130,8 @@ def test_the_order_of_day_and_month_can_be_given(files):
         ("37653", "spreadsheet"),
         ("2003-02-30", "not a day of the calendar"),
         ("2003-2004", "a range"),
-        ("unknown", "cannot be read"),
+        ("unknown", "has no date"),
+        ("springtime", "cannot be read"),
         ("", "has no date"),
     ],
 )

@@ -337,3 +337,105 @@ def test_check_reports_the_reading(files):
     rows = {" ".join(line.split()) for line in text.splitlines()}
     assert {'dates column "y" of dates', "oldest tip cat, at 2600", "youngest tip bee, at 0"} <= rows
     assert "time runs backward: larger values are older" in rows
+
+
+OLD = [1870, 1800, 2010, 1990, 1905]  # ages that look like years
+BACKWARD = [age - 1800 for age in OLD]
+
+
+@pytest.mark.parametrize(
+    "heading", ["RCYBP", "AMS date", "generations back", "days_prior", "date\n,(cal BP)"]
+)
+def test_ages_that_look_like_years(files, heading):
+    assert ages(read(files, f"name,{heading}", OLD)) == BACKWARD
+
+
+def test_a_method_of_dating_may_give_years(files):
+    assert years(read(files, "name,14C date (cal AD)", OLD)) == OLD
+
+
+@pytest.mark.parametrize(
+    ("head", "column"),
+    [
+        ("name,years since death", AGES),
+        ("name,age (days post infection)", AGES),
+        ("name,cal BC/AD", AGES),
+        ("name,age", [-age for age in AGES]),
+        ("Radiocarbon results\nname,date", OLD),
+        ("name,date", ["2003/04", "2005/06", "2008/09", "2009/10", "2010/11"]),
+        ("name,date", ["2000.0101", "2001.0201", "2004", "2003.1225", "2002.0513"]),
+    ],
+)
+def test_what_may_be_read_two_ways_is_refused(files, head, column):
+    files.refusal(fasta(), "--date-direction", dates=table(files, head, column))
+
+
+def test_years_before_our_era_may_be_negative(files):
+    assert ages(read(files, "name,year", [-age for age in AGES])) == AGES
+
+
+def test_a_column_of_units(files):
+    assert ages(read(files, "name,date,unit", OLD, ["cal BP"] * 5)) == BACKWARD
+    assert years(read(files, "name,year,era", OLD, ["BC", *["AD"] * 4])) == [-1869, *OLD[1:]]
+    mixed = table(files, "name,age,units", AGES, ["ka", *["Ma"] * 4])
+    files.refusal(fasta(), "one unit", dates=mixed)
+
+
+@pytest.mark.parametrize("head", ["Yr,Mo,Dy", "year_collected,month_of_collection,day_of_collection"])
+def test_a_year_finds_its_month_and_day(files, head):
+    assert years(read(files, f"name,{head}", YEAR, MONTH, DAY)) == pytest.approx(YEARS)
+
+
+def test_a_day_that_cannot_be_used_is_mentioned(files):
+    assert 'Only the year is read, and not "doy"' in said(read(files, "name,year,doy", YEAR, DAY))
+
+
+def test_a_hosts_age_gives_way_to_any_column_of_years(files):
+    request = read(files, "name,age,sampled", COUNTS, WHOLE)
+    assert years(request) == WHOLE
+    assert 'not from "age"' in said(request)
+
+
+@pytest.mark.parametrize(("form", "day"), [("dd/mm/yyyy", 31), ("MM-DD-YYYY", 1)])
+def test_a_heading_may_give_the_order_of_day_and_month(files, form, day):
+    request = read(files, f"name,date ({form})", [f"01/02/{year}" for year in (2001, 2002, 2003, 2005, 2006)])
+    assert years(request)[0] == pytest.approx(2001 + day / 365)
+
+
+def test_months_that_a_spreadsheet_has_shortened(files):
+    request = read(files, "name,date", ["1.2", "2.2001", "3.2004", "12.2003", "5.2002"])
+    assert years(request) == pytest.approx(MONTHS)
+
+
+def test_an_empty_date_is_noticed_among_older_ones(files):
+    request = read(files, "name,date", ["1968-03-04", "1970-01-01", *ISO[2:]])
+    assert 'missing date, so check it: "bee"' in said(request)
+
+
+@pytest.mark.parametrize(
+    "dates",
+    [
+        ["1Jan_2000", "1Feb_2001", "01Mar_2004", "25Dec_2003", "13May_2002"],
+        ["1_janv_2000", "1_fev_2001", "1_mars_2004", "25_dec_2003", "13_mai_2002"],
+        ["1.I.2000", "1.II.2001", "1.III.2004", "25.XII.2003", "13.V.2002"],
+        [f"{date}T09:30" for date in ISO],
+    ],
+)
+def test_whole_dates_in_names(files, dates):
+    assert years(files.read(named(dates), dates="names")) == pytest.approx(YEARS)
+
+
+def test_ages_in_names_that_look_like_years(files):
+    for row in ("{}_{}_BP", "{}_{}_cal_BP_x"):
+        assert ages(files.read(named(OLD, row), dates="names")) == BACKWARD
+    assert ages(files.read(named(["modern", *(f"{age}BP" for age in OLD[1:])]), dates="names")) == [
+        0,
+        *OLD[1:],
+    ]
+    assert years(files.read(named(OLD, "{}_{}_MA"), dates="names")) == OLD
+    assert 'beside "BC"' in said(files.read(named(OLD, "{}_{}_BC"), dates="names"))
+
+
+def test_a_tipcalibration_in_another_block_is_mentioned(files):
+    text = nexus(more="begin assumptions; tipcalibration a = 2000: 1-3, b = 2010: 4 5; end;")
+    assert "tipcalibration is not applied" in said(files.read(text, clock="strict"))
