@@ -62,12 +62,12 @@ def scheme_entries(command: Command, body: list[Token], charsets: Container[str]
     return entries
 
 
-def split_charset(command: Command, members: list[Token]) -> Charset:
+def split_charset(command: Command, members: list[Token], charsets: Container[str]) -> Charset:
     """IQ-TREE may put a file and a data type before the sites: `gene.phy: DNA, 1-300`, or `gene.phy: *`."""
     words = [token.word for token in members]
     after = len(words) - words[::-1].index(":") if ":" in words else 0
     file, members, datatype = "".join(token.text for token in members[:after])[:-1], members[after:], ""
-    if len(members) > 2 and members[1].word == ",":
+    if len(members) > 2 and members[1].word == "," and members[0].word not in charsets:
         _refuse_codons(members[0].word, Place(command.source, members[0].offset))
         if members[0].word in DATATYPES:
             datatype, members = members[0].word, members[2:]

@@ -15,7 +15,7 @@ from mcmcphy.setup.model_names import MATRICES, NamedModel, looks_like_model
 # RAxML's word for DNA with empirical frequencies. Like a bare data type, it leaves the model to -m.
 DNA_EMPIRICAL = "dnaf"
 
-_TERM = re.compile(r"\{|[+*] ?(?:I|G(?:AMMA)?[0-9]*M?|F[OQCEU]?|[RH][0-9]+|ASC)\b", re.IGNORECASE)
+_TERM = re.compile(r"\{|[+*] ?(?:I|G(?:AMMA)?[0-9]*M?|F[OQCEU]?|R[0-9]+|ASC)\b", re.IGNORECASE)
 _STEMS_OF_TYPES = {"dna": "GTR", "protein": "LG", "standard": "MK+EACH", "restriction": "GTR2"}
 
 

@@ -19,7 +19,7 @@ from mcmcphy.formats.symbols import TYPE_NAMES
 from mcmcphy.formats.text import FilePath, Place, Source, excerpt, read_source
 from mcmcphy.jit.arrays import Ints
 from mcmcphy.setup.draft import Draft, Part
-from mcmcphy.setup.partition_models import from_raxml, labels_are_models
+from mcmcphy.setup.partition_models import from_raxml, is_only_a_type, labels_are_models
 
 SET_BLOCKS = ("sets", "assumptions")
 
@@ -72,7 +72,7 @@ def take_set_command(draft: Draft, command: Command) -> None:
 
 
 def _sites_of(draft: Draft, command: Command, members: list[Token]) -> Ints:
-    charset, path = split_charset(command, members), draft.alignment.source.path
+    charset, path = split_charset(command, members, draft.sites.sets), draft.alignment.source.path
     if charset.file and re.split(r"[\\/]", charset.file)[-1] != os.path.basename(path or ""):
         cause = f"these are sites of {excerpt(charset.file)}, which is not the input"
         raise command.error(cause, "Join the files into one alignment, and number its sites.")
@@ -101,7 +101,7 @@ def own_parts(draft: Draft) -> list[Part]:
 def read_parts(draft: Draft, wanted: FilePath) -> list[Part]:
     """From a file, or from a partitioning that the input defines under this name."""
     name = os.fspath(wanted).lower()
-    own = {_name_of(command): command for command in draft.set_commands if command.word in _SCHEMES}
+    own = schemes_of(draft)
     if name in draft.partitionings:
         return draft.partitionings[name]
     if name in own:
@@ -119,6 +119,22 @@ def read_parts(draft: Draft, wanted: FilePath) -> list[Part]:
     if len(draft.set_commands) == before:
         raise InputError("there is no charset or charpartition in this file", "Give a SETS block.", wanted)
     return _parts_of_sets(draft, draft.set_commands[before:])
+
+
+def schemes_of(draft: Draft) -> dict[str, Command]:
+    """The partitionings of the input's SETS blocks, by name."""
+    return {_name_of(command): command for command in draft.set_commands if command.word in _SCHEMES}
+
+
+def parts_for_block(draft: Draft, command: Command) -> list[Part]:
+    """A partitioning in PAUP*'s words, for a MrBayes block, which takes its models from lset alone."""
+    parts = _checked(draft, _charpartition(draft, command), Place(command.source, command.start))
+    if named := next((part for part in parts if part.model and not is_only_a_type(part.model)), None):
+        cause = f"a MrBayes block cannot take the model {excerpt(named.model)} from a partition"
+        raise named.place.error(
+            cause, 'Write "partition NAME = 2: first, second;", and give models with lset.'
+        )
+    return parts
 
 
 def _set_commands(draft: Draft, source: Source) -> list[Command]:
@@ -155,7 +171,10 @@ def _parts_of_sets(draft: Draft, given: list[Command]) -> list[Part]:
     for command in given:
         if command.word == "charset":
             head, members = definition(command)
-            place, datatype = Place(command.source, command.start), split_charset(command, members).datatype
+            place, datatype = (
+                Place(command.source, command.start),
+                split_charset(command, members, draft.sites.sets).datatype,
+            )
             parts.append(Part(head[0].text, _sites_of(draft, command, members), place, datatype))
     return _checked(draft, parts, Place(given[-1].source, given[-1].start))
 
@@ -178,7 +197,7 @@ def _charpartition(draft: Draft, command: Command) -> list[Part]:
 def _charset_types(draft: Draft) -> dict[str, str]:
     """A charset with a fault has been refused already, if it is used."""
     return {
-        name: split_charset(command, definition(command)[1]).datatype
+        name: split_charset(command, definition(command)[1], draft.sites.sets).datatype
         for command in draft.set_commands
         if command.word == "charset"
         and isinstance(draft.sites.sets.get(name := _name_of(command)), np.ndarray)

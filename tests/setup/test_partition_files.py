@@ -74,6 +74,8 @@ def read(files, text, rows=DNA, **options):
         ),
         (sets("charpartition p = mtDNA: a, mtRNA: b;"), DEFAULT),
         (sets("charpartition p = COI+COII: a, pos1+2: b;"), DEFAULT),
+        (sets("charpartition p = COI+H3: a, 28S: b;"), DEFAULT),
+        ("charset DNA = 1-2; charset a = DNA, 3-4; charset b = 5-12; charpartition p = x: a, y: b;", DEFAULT),
         (sets("charpartition p = HKY+I: 1-4, JC: 5-12;"), ["HKY+I", "JC"]),
         (sets(a="1 \u2013 4", b="5\u201412"), DEFAULT),
         ("[two genes]\ncharset a = 1-4;\ncharset b = 5-12;", DEFAULT),
@@ -100,6 +102,44 @@ def test_charsets_can_mix_data_types(files, scheme):
     rows = {name: DNA[name] + PROTEIN[name] for name in DNA}
     request = read(files, sets(scheme, "DNA, 1-12", "AA, 13-24"), rows)
     assert [sequences(request, number) for number in range(2)] == [DNA, PROTEIN]
+
+
+@pytest.mark.parametrize(
+    ("more", "block", "what"),
+    [
+        ("", "charset l = 1-4; partition p = Left: l, Right: 5-12;", "a name for each part"),
+        ("", "partition p = 1: 1-4, 2: 5-12;", "a name for each part"),
+        (
+            "",
+            "charset l = DNA, 1-4; charset r = dna, 5-.; partition p = 2: l, r;",
+            "a data type in a charset",
+        ),
+        (sets("charpartition p = Left: a, Right: b;")[7:], "", "a partition from a SETS block"),
+    ],
+)
+def test_a_mrbayes_block_may_use_other_dialects_and_is_told_so(files, more, block, what):
+    request = files.read(nexus(more=more, block=f"{block} set partition=p; lset applyto=(2) nst=2;"))
+    assert (sites(request), models(request)) == (HALVES, ["F81", "HKY"])
+    assert said(request).count(f"{what} is read here, but MrBayes refuses it") == 1
+
+
+@pytest.mark.parametrize(
+    ("block", "message"),
+    [
+        ("charset l = AA, 1-4;", "holds DNA data"),
+        ("partition p = HKY+G: 1-4, JC: 5-12;", "cannot take the model"),
+        ("partition p = Left: 1-4, Right: 6-12;", "no partition has site 5"),
+    ],
+)
+def test_faults_of_other_dialects_in_a_mrbayes_block(files, block, message):
+    files.refusal(nexus(block=block), message)
+
+
+def test_a_partition_whose_name_mrbayes_takes_for_all(files):
+    block = "charset al = 1-4; partition p = 2: al, 5-12; set partition=p; lset applyto=(al) nst=2;"
+    request = files.read(nexus(block=block))
+    assert models(request) == ["HKY", "F81"]
+    assert 'takes "al" for the word "all"' in said(request)
 
 
 def test_raxml_ngs_names_for_discrete_characters(files):

@@ -8,10 +8,12 @@ from mcmcphy.formats.limits import MAX_CATEGORIES
 from mcmcphy.formats.nexus import Command
 from mcmcphy.formats.ranges import Universe
 from mcmcphy.formats.settings import Setting, keyword, settings_of
+from mcmcphy.formats.text import excerpt
 from mcmcphy.model.components import SiteRates, SubstitutionModel
 from mcmcphy.model.registry import components, site_parameter_types, type_of
 from mcmcphy.model.spec import Analysis
 from mcmcphy.setup.draft import LINKABLE, Draft, Lack, Subset
+from mcmcphy.setup.mrbayes.departures import differs
 from mcmcphy.setup.mrbayes.idle import idle_words
 
 _IDLE = idle_words("lset")
@@ -70,6 +72,10 @@ def _subsets(draft: Draft, setting: Setting) -> list[Subset]:
     if beyond and count == 1:
         fix = 'Put "set partition=NAME;" before it.' if draft.from_block else "Give --partitions."
         raise setting.error(f"there is no partition {beyond[0]}: the data are not partitioned", fix)
+    for item in setting.items if draft.from_block else ():
+        if item.lower() != "all" and item and "all".startswith(item[:3].lower()):
+            fault = differs(f'takes {excerpt(item)} for the word "all"')
+            draft.messages.notes.append(str(setting.error(fault, "Give the partition's number.")))
     universe = Universe("partition", count, ["" if s.name.isdecimal() else s.name for s in draft.subsets])
     return [draft.subsets[number] for number in universe.select(setting.place.source, setting.arguments)]
 

@@ -9,13 +9,15 @@ import numpy as np
 from mcmcphy.formats.limits import MAX_PARTITIONS
 from mcmcphy.formats.names import did_you_mean
 from mcmcphy.formats.nexus import Command, Token
+from mcmcphy.formats.partition_files import split_charset
 from mcmcphy.formats.ranges import Universe, check_cover, describe, is_range, joined, split_at
 from mcmcphy.formats.settings import Setting, keyword, settings_of, to_number
+from mcmcphy.formats.symbols import DATATYPES, TYPE_NAMES
 from mcmcphy.formats.text import Place, excerpt
 from mcmcphy.jit.arrays import Ints
 from mcmcphy.setup.draft import Constraint, Draft, Part, new_subset
 from mcmcphy.setup.mrbayes.departures import differs
-from mcmcphy.setup.partitions import datatypes_of, definition, part_name
+from mcmcphy.setup.partitions import datatypes_of, definition, part_name, parts_for_block, schemes_of
 
 
 def _select(draft: Draft, universe: Universe, command: Command, tokens: list[Token]) -> Ints:
@@ -47,7 +49,23 @@ def _chosen(draft: Draft, universe: Universe, command: Command) -> Ints:
 
 def charset(draft: Draft, command: Command) -> None:
     head, members = definition(command)
-    draft.sites.sets[head[0].text.lower()] = _select(draft, draft.sites, command, members)
+    typed = split_charset(command, members, draft.sites.sets)
+    if typed.file or not typed.datatype:
+        draft.sites.sets[head[0].text.lower()] = _select(draft, draft.sites, command, members)
+        return
+    sites = draft.sites.sets[head[0].text.lower()] = _select(draft, draft.sites, command, typed.sites)
+    (found,) = datatypes_of(draft, [Part(head[0].text, sites, Place(command.source, command.start))])
+    if found != DATATYPES[typed.datatype]:
+        cause = f"{excerpt(head[0].text)} is called {excerpt(members[0].text)}, but holds {TYPE_NAMES[found]} data"
+        raise command.error(cause, "Correct the type or the sites.")
+    _note_dialect(draft, command, "a data type in a charset", "leave it out.")
+
+
+def _note_dialect(draft: Draft, where: Command | Setting, what: str, fix: str) -> None:
+    """Once for each kind, since a file may have thousands."""
+    cause = f"{what} is read here, but MrBayes refuses it"
+    if not any(cause in note for note in draft.messages.notes):
+        draft.messages.notes.append(str(where.error(cause, f"For MrBayes, {fix}")))
 
 
 def taxset(draft: Draft, command: Command) -> None:
@@ -57,6 +75,11 @@ def taxset(draft: Draft, command: Command) -> None:
 
 def partition(draft: Draft, command: Command) -> None:
     head, body = definition(command)
+    colons = [token.word for token in body].count(":")
+    if colons > 1 or (colons and not body[0].text.isdecimal()):
+        draft.partitionings[head[0].text.lower()] = parts_for_block(draft, command)
+        _note_dialect(draft, command, "a name for each part", "write: partition NAME = 2: first, second;")
+        return
     if len(body) < 3 or body[1].word != ":" or not body[0].text.isdecimal():
         raise command.error("the number of parts is missing", "Write: partition NAME = 2: first, second;")
     groups = list(filter(None, split_at(body[2:], ",")))
@@ -97,7 +120,11 @@ def _settle_overlaps(draft: Draft, parts: list[Part], groups: list[list[Token]])
 
 def set_partition(draft: Draft, setting: Setting) -> None:
     """As in MrBayes, this puts every model and prior back to its default."""
-    names, wanted = ["default", *draft.partitionings], setting.value().lower()
+    wanted = setting.value().lower()
+    if wanted not in ("default", *draft.partitionings) and (scheme := schemes_of(draft).get(wanted)):
+        draft.partitionings[wanted] = parts_for_block(draft, scheme)
+        _note_dialect(draft, setting, "a partition from a SETS block", "define it in the MrBayes block.")
+    names = ["default", *draft.partitionings]
     if wanted not in names and wanted.isdecimal() and 1 <= int(wanted[:18]) <= len(names):
         # MrBayes's help counts the default as the first. Version 3.2.7a does not, and fails on the last number.
         wanted = names[min(int(wanted), len(names) - 1)]
