@@ -97,7 +97,7 @@ def test_the_imitation_takes_things_away(code, error, tmp_path):
 def test_a_job_runs_resumes_and_is_summarised_without_them(tmp_path):
     path, usual = tmp_path / "job.h5", tmp_path / "usual.h5"
     # Of four workers, the two that share the second run must be handed a pipe of their own.
-    first = ("--seed", 8, "--generations", 3000, "--checkpoint-every", "0.01s", "--no-report", "--workers", 4)
+    first = ("--seed", 8, "--generations", 3000, "--no-report", "--workers", 4)
     for arguments in (
         ("run", EXAMPLE, "-o", path, *first),
         ("resume", path, "--generations", 6000, "--workers", 1),
