@@ -70,6 +70,8 @@ def meaning_of(heading: str) -> Meaning:
     if words & _OTHER and not (words & _SAMPLING and words & (_DATE | _YEAR) and words & {"host", "patient"}):
         return Meaning("other")
     if words & _UNCERTAINTY and not words & _ELAPSED:
+        if words & _BACKWARD:
+            return Meaning("bound", False, "backward")
         return Meaning("bound" if words & _TIMED or words <= _UNCERTAINTY else "unknown")
     qualifiers = words - _TIMED - _NEUTRAL
     plain = qualifiers <= _SAMPLING

@@ -89,11 +89,12 @@ def _lined_up(table: Table, delimiter: str) -> Table:
     if delimiter == " " and len(header.cells) > max(len(row.cells) for row in rows) == 2 and not table.names:
         return table._replace(header=header._replace(cells=[header.cells[0], " ".join(header.cells[1:])]))
     tails = [row.cells[last:] for row in rows if any(row.cells[last + 1 :])]
-    if not tails:
-        return table
+    one_short = bool(header.cells) and all(len(row.cells) == last + 2 for row in rows)
+    if not tails:  # every row may end in a stray delimiter, or in an empty cell of the last column
+        shifted = one_short and _fit(_padded(header), rows) > _fit(header, rows)
+        return table._replace(header=_padded(header)) if shifted else table
     joined = [delimiter.join(tail).strip(delimiter) for tail in tails]
     joinable = delimiter in (",", " ") and last > table.names and all(map(could_be_date, joined))
-    one_short = bool(header.cells) and all(len(row.cells) == last + 2 for row in rows)
     if joinable and _were_split(table, tails, joined, one_short):
         whole = [
             (
@@ -112,6 +113,14 @@ def _lined_up(table: Table, delimiter: str) -> Table:
             long.offset, cause, f'Put quotes around any cell that has "{delimiter}" in it.'
         )
     return table
+
+
+def _fit(header: Row, rows: list[Row]) -> int:
+    """How well the cells under headings of time suit them. A year or a day counts for more than any number."""
+    cells = [
+        row.cell(n) for n, heading in enumerate(header.cells) if _about_time(heading) for row in rows[:100]
+    ]
+    return sum(could_be_date(cell) + (is_year(cell) or is_calendar(cell)) for cell in cells)
 
 
 def _were_split(table: Table, tails: list[list[str]], joined: list[str], one_short: bool) -> bool:

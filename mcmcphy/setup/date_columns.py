@@ -172,6 +172,12 @@ def _numbers_of(table: Table, wanted: str, present: list[int]) -> list[int]:
 def _choose(table: Table, columns: list[_Column], order: str | None, warnings: list[str]) -> _Column:
     """The best of those with the clearest headings, if they all tell the same story."""
     filled = [column for column in columns if column.share(is_blank) < 1]
+    if len(filled) == 1 and _is_lone_date(filled[0]):
+        warnings.append(
+            f"The only column is {filled[0].shown}, whose heading may not mean the time of sampling. "
+            "It is read as that."
+        )
+        return filled[0]
     usable = [column for column in filled if column.meaning.kind not in ("other", "bound")]
     numeric = [column for column in usable if column.share(could_be_date) > 0.5]
     timed = [column for column in usable if _is_timed(column, bool(table.header.cells))]
@@ -202,6 +208,12 @@ def _choose(table: Table, columns: list[_Column], order: str | None, warnings: l
             "Give --date-column to choose."
         )
     return best
+
+
+def _is_lone_date(column: _Column) -> bool:
+    """One such as date_received, which would be passed over if there were any other."""
+    headed = re.search("date|year", column.labels[0], re.IGNORECASE) and not column.meaning.direction
+    return bool(headed) and column.meaning.kind in ("other", "bound") and _looks_dated(column)
 
 
 def _is_timed(column: _Column, has_header: bool) -> bool:

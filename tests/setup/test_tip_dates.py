@@ -439,3 +439,19 @@ def test_ages_in_names_that_look_like_years(files):
 def test_a_tipcalibration_in_another_block_is_mentioned(files):
     text = nexus(more="begin assumptions; tipcalibration a = 2000: 1-3, b = 2010: 4 5; end;")
     assert "tipcalibration is not applied" in said(files.read(text, clock="strict"))
+
+
+def test_row_names_with_an_empty_last_column(files):
+    assert years(read(files, "passage\tyear\tnote", COUNTS, WHOLE, row="{}\t{}\t{}\t")) == WHOLE
+    assert ages(read(files, "age_bp\tnote", AGES, row="{}\t{}\t")) == AGES
+    assert years(read(files, "name\tyear\tpassage", WHOLE, COUNTS, row="{}\t{}\t{}\t")) == WHOLE
+
+
+def test_the_only_column_is_read_whatever_date_it_is_called(files):
+    request = read(files, "name,date_received", ISO)
+    assert years(request) == pytest.approx(YEARS)
+    assert "may not mean the time of sampling" in request.warnings[0]
+
+
+def test_a_limit_of_an_age_runs_backward(files):
+    assert ages(read(files, "name,max_cal_BP", OLD, date_column="max_cal_BP")) == BACKWARD
