@@ -15,6 +15,9 @@ from mcmcphy.setup.odd_data import handle_odd_sequences
 from mcmcphy.setup.partition_models import DNA_EMPIRICAL, is_only_a_type
 from mcmcphy.setup.partitions import datatypes_of, own_parts, read_parts
 
+# In the first release a partition file's models came before -m, so a file with only its components still does.
+_FIRST_COMPONENTS = {"F81", "HKY", "GTR", "MIXED", "GTR20", "empirical", "MK", "GTR2", "equal", "gamma"}
+
 
 def choose_models(draft: Draft, partitions: FilePath | None, model: str | None) -> None:
     """A model in a partition file comes before `-m`, which comes before a block's."""
@@ -37,7 +40,7 @@ def choose_models(draft: Draft, partitions: FilePath | None, model: str | None) 
 
 
 def _use_models_of_parts(draft: Draft, parts: list[Part], overridden: set[DataType]) -> None:
-    """They were chosen together, so if one cannot be used, `-m` replaces all those of its data types."""
+    """They were chosen together, so if `-m` replaces one, it replaces all those of its data types."""
     named = [
         (part._replace(model="GTR+F+G4") if part.model == DNA_EMPIRICAL else part, subset)
         for part, subset in zip(parts, draft.subsets, strict=False)
@@ -56,6 +59,11 @@ def _use_models_of_parts(draft: Draft, parts: list[Part], overridden: set[DataTy
         cause = f"{fault.cause}, so -m replaces the models that this file names"
         draft.messages.warnings.append(str(InputError(cause, "", fault.path, fault.line)))
         named = [(part, subset) for part, subset in named if subset.datatype not in overridden]
+    elif any(subset.datatype in overridden and _is_newer(part, subset) for part, subset in named):
+        draft.messages.warnings.append(
+            "-m replaces the models that the partition file names. To use those, leave it out."
+        )
+        named = [(part, subset) for part, subset in named if subset.datatype not in overridden]
     elif kept := [subset.name for _, subset in named if subset.datatype in overridden]:
         draft.messages.notes.append(f"The partition file's models come before -m, for {listing(kept)}.")
     for part, subset in named:
@@ -65,6 +73,12 @@ def _use_models_of_parts(draft: Draft, parts: list[Part], overridden: set[DataTy
             f"Every site of {listing(even)} has the same rate. For gamma rates, which RAxML takes from its "
             "command line, add +G4 to the model in the partition file."
         )
+
+
+def _is_newer(part: Part, subset: Subset) -> bool:
+    trial = subset.copy(part.name, part.sites[:0])
+    NamedModel(part.model, part.place).apply(trial)
+    return not {trial.substitution.name, trial.site_rates} <= _FIRST_COMPONENTS
 
 
 def _fault(draft: Draft, part: Part, subset: Subset) -> InputError | None:

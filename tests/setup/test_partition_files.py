@@ -175,8 +175,8 @@ def test_a_name_that_is_nearly_a_model_is_pointed_out(files, label):
     assert "If you meant the model, write GTR" in said(request)
 
 
-@pytest.mark.parametrize("lacking", ["UNREST+G4", "GTR+H3"])
-def test_the_option_replaces_a_files_models_if_one_cannot_be_used(files, lacking):
+@pytest.mark.parametrize("lacking", ["UNREST+G4", "GTR+H3", "TN+F+G4"])
+def test_the_option_replaces_a_files_models_if_one_is_lacking_or_newer_than_the_first_release(files, lacking):
     for text in (sets(f"charpartition p = K80: a, {lacking}: b;"), f"K80, a = 1-4\n{lacking}, b = 5-12"):
         request = read(files, text, model="HKY+G")
         assert (sites(request), models(request)) == (HALVES, ["HKY+G4"] * 2)
