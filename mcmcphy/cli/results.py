@@ -52,7 +52,8 @@ def summarize(
 ) -> None:
     """Write consensus, MAP, MCC and CCD-MAP trees, credible sets, and tables of splits and parameters."""
     from mcmcphy.api import results
-    from mcmcphy.summaries.files import file_start, with_ending
+    from mcmcphy.summaries.files import with_ending
+    from mcmcphy.summaries.mrbayes.paths import is_blocks_own
 
     result = _load(files, history=False)
     summary = results.summarize(result, burnin=burnin, threshold=threshold, outgroup=outgroup)
@@ -60,10 +61,10 @@ def summarize(
     if output is None and not os.access(prefix.parent, os.W_OK):
         print(f"warning: {prefix.parent} is read-only, so no file was written. Use -o.", file=sys.stderr)
     else:
-        replaces_sumt = b"\n[ID: " in file_start(tree := with_ending(prefix, "con.tre"))
+        replaces_sumt = is_blocks_own(tree := with_ending(prefix, "con.tre"))
         written = summary.write(prefix, force=force)
         if replaces_sumt:
-            show_messages([f"{tree} had MrBayes's layout, and was replaced. To keep such files, give -o."])
+            print(f"note: The consensus in MrBayes's layout is now {tree}.sumt.", file=sys.stderr)
     if as_json:
         print(json.dumps(summary.as_dict() | {"files": list(map(str, written))}))
         return
@@ -125,11 +126,21 @@ def export(
 ) -> None:
     """Write the samples as other programs read them."""
     from mcmcphy.api import results
+    from mcmcphy.summaries.files import with_ending
+    from mcmcphy.summaries.mrbayes.paths import is_blocks_own
 
     result = _load([file], history=False)
+    first = with_ending(results.prefix_of(result, output), "run1.t")
+    replaces_blocks = format.lower() == "mrbayes" and is_blocks_own(first)
     paths = results.export(
         result, format=cast(Any, format), drop_burnin=drop_burnin, output=output, force=force
     )
+    if replaces_blocks:
+        show_messages(
+            [
+                "The files in the layout of MrBayes 3.2.7 were replaced. For its sump, use --format mrbayes-3.2.7."
+            ]
+        )
     print(*paths, sep="\n")
 
 

@@ -6,9 +6,13 @@ doubles its length, so that every second sample, or every fourth, makes up just 
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import replace
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
+from mcmcphy.runner.spacing import Spacing
 from mcmcphy.setup.resolve_run import USUAL_MULTIPLE
 from mcmcphy.store.records import Posterior, Samples
 
@@ -50,22 +54,33 @@ def going_on(ngen: int, generation: int, last: int, holds: bool) -> str:
     return f"{verdict} at generation {generation:,}, so the run goes on to {2 * generation:,}."
 
 
-def went_past(ngen: int, generation: int, interval: int) -> str:
+def went_past(settings: Mapping[str, Any], generation: int) -> str:
     return (
-        f"The run went past ngen={ngen}. So that the .t and .p files hold no more samples than the block asked "
-        f"for, they have one every {interval * multiple_of(ngen, generation):,} generations."
+        f"The run went past ngen={settings['ngen']}. So that the .t and .p files hold no more samples than the "
+        f"block asked for, they have one every {_asked_generations(settings, generation).step:,} generations."
     )
+
+
+def _asked_generations(settings: Mapping[str, Any], reached: int) -> range:
+    """Evenly spaced. A run that stopped between two doublings leaves out its start, which is burn-in."""
+    ngen, first = settings["ngen"], settings["first_interval"]
+    steps, stored = ngen // first, Spacing(first, settings["most_samples"]).interval(reached)
+    last, interval = reached - reached % stored, first * multiple_of(ngen, reached)
+    if reached <= ngen or last // interval == steps:
+        return range(0, last + 1, interval)
+    interval = stored * max(1, last // stored // steps)
+    return range(max(0, last - steps * interval), last + 1, interval)
 
 
 def as_asked(posterior: Posterior) -> Posterior:
     """Only as many samples as the block asked for, spread evenly over a run that went past its `ngen`."""
-    if not (ngen := posterior.settings.get("ngen")):
+    if not posterior.settings.get("ngen"):
         return posterior
-    reached = max(int(run.samples.generation[-1]) for run in posterior.runs)
-    interval = posterior.settings["sample_every"] * multiple_of(ngen, reached)
+    reached = min(int(run.samples.generation[-1]) for run in posterior.runs)
+    asked = _asked_generations(posterior.settings, reached)
 
     def thinned(samples: Samples) -> Samples:
-        kept = samples.generation % interval == 0
+        kept = np.isin(samples.generation, asked)
         return (
             samples if kept.all() else Samples(**{name: rows[kept] for name, rows in vars(samples).items()})
         )

@@ -65,7 +65,7 @@ class Leader:
         reached = min(loop.generations)
         self._display.tell(f"Stopped after {elapsed} at generation {reached:,}: {_REASONS[reason]}.")
         if (ngen := plan.record.get("ngen")) and reached > ngen:
-            self._display.tell(went_past(ngen, reached, plan.record["sample_every"]))
+            self._display.tell(went_past(plan.record, reached))
         with self._signals.interrupting():
             return self._summarise()
 

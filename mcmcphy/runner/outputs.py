@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import contextlib
-import itertools
+import functools
 import os
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, replace
@@ -13,7 +13,8 @@ from typing import TYPE_CHECKING, Any
 from mcmcphy.errors import InputError, McmcphyError
 from mcmcphy.setup.block_files import BlockFiles, stored_files
 from mcmcphy.store.guard import refuse_inputs
-from mcmcphy.summaries.files import file_start, with_ending, write_whole
+from mcmcphy.summaries import ledger
+from mcmcphy.summaries.files import file_start, set_aside, with_ending, write_result
 from mcmcphy.summaries.mrbayes.paths import block_paths, stamp_of
 from mcmcphy.summaries.outdated import is_ours, results_under
 
@@ -70,18 +71,41 @@ class Outputs:
     def _is_input(self, path: Path) -> bool:
         return any(os.path.exists(each) and os.path.samefile(each, path) for each in self.inputs)
 
+    def _is_another_runs(self, path: Path) -> bool:
+        owner = ledger.run_of(path)
+        return owner is not None and owner.name != self.run_file.name
+
     def _results(self) -> dict[Path, bool]:
-        """Those that exist, other than inputs, and whether each is as we wrote it."""
-        paths = filter(os.path.isfile, (*self.summaries, *results_under(self.prefix), *(self.earlier or ())))
-        return {path: is_ours(path) for path in dict.fromkeys(paths) if not self._is_input(path)}
+        """Those that exist, other than inputs and other runs' files, and whether each looks like ours."""
+        others = (*results_under(self.prefix), *(self.earlier or ()))
+        paths = (*self.summaries, *(path for path in others if not self._is_another_runs(path)))
+        existing = dict.fromkeys(filter(os.path.isfile, paths))
+        return {path: is_ours(path) for path in existing if not self._is_input(path)}
+
+    def with_free_names(self, force: bool, display: Display) -> Outputs:
+        """Many blocks may give the same name, so one that is taken gives way to the prefix."""
+        if not (self.block and self.block.keeps_names):
+            return self
+        plain, is_new = (
+            replace(self, block=replace(self.block, keeps_names=False)),
+            not self.run_file.exists(),
+        )
+        for path in filter(os.path.lexists, self.summaries):
+            is_taken = self._is_another_runs(path) or (is_new and not force and not self._is_input(path))
+            if is_taken and path not in plain.summaries:
+                display.warn(f"{path} exists, so the block's files are named after {self.prefix} instead.")
+                return plain
+        return self
 
     def refuse_to_overwrite(self, force: bool) -> None:
-        outdated = [] if force else [path for path, ours in self._results().items() if ours]
-        for path in map(Path, filter(os.path.exists, (self.run_file, *self.summaries, *outdated))):
+        """Leftovers of a run that was deleted are no obstacle, unless they are among its main files."""
+        main = replace(self, block=None).summaries
+        for path in map(Path, filter(os.path.exists, (self.run_file, *self.summaries))):
             if path.is_dir():
                 raise InputError("this output is a folder", "Choose another name with -o.", path)
             refuse_inputs([path], self.inputs, "Choose another name with -o.")
-            if not force:
+            is_leftover = path not in (self.run_file, *main) and not self._is_another_runs(path)
+            if not force and not (is_leftover and is_ours(path)):
                 go_on = "Continue it with `mcmcphy resume`, choose" if path == self.run_file else "Choose"
                 raise InputError(
                     "this file exists", f"{go_on} another name with -o, or replace it with --force.", path
@@ -106,25 +130,23 @@ class Outputs:
     def clear(self, display: Display) -> None:
         """Before a new job: nothing of the one that it replaces may pass for its own."""
         results, own = self._results(), self.summaries
-        for path in own[:2]:  # the user was asked about these two, as about the run file
-            results.pop(path, None)
-            path.unlink(missing_ok=True)
-        for path in (path for path in own if results.get(path) is False):
-            backups = (with_ending(path, f"bak{number or ''}") for number in itertools.count())
-            backup = path.rename(next(each for each in backups if not os.path.lexists(each)))
-            display.warn(f"{path} was not written by mcmcphy, so it was kept as {backup}.")
-            del results[path]
-        _remove([path for path, ours in results.items() if ours], "the analysis that is replaced", display)
+        doomed = [path for path, ours in results.items() if ours or path in own]
+        # Without the run file that they came from, even untouched results could not be made again.
+        untouched = filter(ledger.is_untouched, doomed if self.earlier is not None else ())
+        spent = [path for path in untouched if not self._is_another_runs(path)]
+        _remove(spent, "the analysis that is replaced", display)
+        _set_aside([path for path in doomed if path not in spent], display)
         if self.earlier is not None:
-            _warn_of_others(results, display)
+            _warn_of_others([path for path in results if path not in doomed], display)
 
     def remove_outdated(self, display: Display, warn: bool) -> None:
         """After sampling: what was made from fewer samples, unless this job writes it anew."""
         rewritten = {path for path in self.summaries if self.report or path.suffix != ".html"}
-        results = {path: ours for path, ours in self._results().items() if path not in rewritten}
-        _remove([path for path, ours in results.items() if ours], "an earlier stage of this run", display)
+        results = [path for path in self._results() if path not in rewritten]
+        spent = list(filter(ledger.is_untouched, results))
+        _remove(spent, "an earlier stage of this run", display)
         if warn:
-            _warn_of_others(results, display)
+            _warn_of_others([path for path in results if path not in spent], display)
 
     def write_summaries(self, posterior: Posterior, display: Display) -> list[Path]:
         """Those of an earlier stretch of the job are replaced, but never anyone else's."""
@@ -132,7 +154,7 @@ class Outputs:
             path for path in self.summaries if os.path.exists(path) and not self._is_own(path, posterior)
         }
         warnings: list[str] = []
-        written = []
+        written, write = [], functools.partial(write_result, warn=warnings.append, run_file=self.run_file)
 
         def is_free(*paths: Path) -> bool:
             warnings.extend(
@@ -146,27 +168,27 @@ class Outputs:
             from mcmcphy.summaries.mrbayes.block import BlockWriter
 
             contents = BlockWriter(as_asked(posterior), self.block, warnings.append).contents(self.prefix)
-            written += [write_whole(path, lines) for path, lines in contents if is_free(path)]
+            written += [write(path, lines) for path, lines in contents if is_free(path)]
         else:
             from mcmcphy.summaries.export import export_mrbayes
-            from mcmcphy.summaries.summary_trees import write_consensus
+            from mcmcphy.summaries.summary_trees import consensus_text
 
             if is_free(tree):
-                write_consensus(posterior, tree)
-                written.append(tree)
+                written.append(write(tree, [consensus_text(posterior)]))
             if exports and is_free(*exports):
-                written += export_mrbayes(posterior, self.prefix)
+                written += export_mrbayes(posterior, self.prefix, force=True, write=write)
         if self.report and is_free(page):
             from mcmcphy.summaries.report import write_report
 
-            write_report(posterior, page, source=self.run_file)
-            written.append(page)
+            written.append(write_report(posterior, page, self.run_file, write))
         for warning in dict.fromkeys(warnings):
             display.warn(warning)
         return written
 
     def _is_own(self, path: Path, posterior: Posterior) -> bool:
         """A name that the block chose may since have been taken by another analysis."""
+        if self._is_another_runs(path):
+            return False
         if path.name.startswith(f"{self.prefix.name}."):
             return is_ours(path)
         return _has_stamp(path, posterior.settings) and is_ours(path)
@@ -181,6 +203,7 @@ def _remove(paths: Sequence[Path], origin: str, display: Display) -> None:
     for path in paths:
         try:
             path.unlink(missing_ok=True)
+            ledger.enter(path)
         except OSError as error:
             display.warn(f"{path} comes from {origin}, but cannot be removed ({error.strerror}).")
     for folder in {path.parent for path in paths if path.suffix in (".svg", ".pdf")}:
@@ -190,11 +213,25 @@ def _remove(paths: Sequence[Path], origin: str, display: Display) -> None:
         display.tell(f"Removed the results of {origin}: {_listed(removed)}.")
 
 
-def _warn_of_others(results: Mapping[Path, bool], display: Display) -> None:
-    if others := [path for path, ours in results.items() if not ours]:
+def _set_aside(paths: Sequence[Path], display: Display) -> None:
+    backups = []
+    for path in paths:
+        try:
+            backups.append(set_aside(path))
+        except OSError as error:
+            display.warn(f"{path} is not from this analysis, but cannot be renamed ({error.strerror}).")
+    if backups:
         display.warn(
-            f"These are left as they are, since mcmcphy did not write them so, but they do not come from the "
-            f"run's present samples: {', '.join(map(str, others))}."
+            "These are not from this analysis, and may be your own work, so they were kept under new names: "
+            f"{', '.join(map(str, backups))}."
+        )
+
+
+def _warn_of_others(paths: Sequence[Path], display: Display) -> None:
+    if paths:
+        display.warn(
+            "These may be your own work, so they are left as they are, but they do not come from the run's "
+            f"present samples: {', '.join(map(str, paths))}."
         )
 
 

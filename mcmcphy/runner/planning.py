@@ -54,6 +54,7 @@ def plan_run(
         request.files and replace(request.files, keeps_names=names_a_folder(options.output)),
         tuple(each for each in named if isinstance(each, str | PathLike)),
     )
+    outputs = outputs.with_free_names(options.force, display)
     outputs.refuse_to_overwrite(options.force)
     lock = take_output(outputs.run_file)
     outputs.refuse_to_overwrite(options.force)  # another job may have finished in between

@@ -12,7 +12,7 @@ from mcmcphy.formats.tree_rows import numbered_trees
 from mcmcphy.setup.block_files import BlockFiles, stored_files
 from mcmcphy.store.guard import refuse_inputs
 from mcmcphy.store.records import Posterior, Samples
-from mcmcphy.summaries.files import MARK, refuse_others_files, with_ending, write_whole
+from mcmcphy.summaries.files import MARK, Writer, refuse_others_files, with_ending, write_result
 from mcmcphy.summaries.mrbayes.paths import stamp_of
 from mcmcphy.summaries.mrbayes.samples import renaming_warning, trace_lines, tree_lines
 from mcmcphy.summaries.mrbayes.units import in_mrbayes_terms, stem_of
@@ -24,13 +24,14 @@ def export_mrbayes(
     burnin: Sequence[int] | None = None,
     force: bool = False,
     inputs: Sequence[Path] = (),
+    write: Writer = write_result,
 ) -> list[Path]:
     pairs = _free_pairs(posterior, prefix, force, inputs)
     # MrBayes pools only files that have the same stamp.
     stamp = f"[ID: {zlib.crc32(repr((posterior.settings.get('seed'), posterior.taxa)).encode()):010}]\n"
     for (trees, traces), run, first in zip(pairs, posterior.runs, burnin or [0] * len(pairs), strict=True):
-        write_whole(trees, _tree_lines(posterior, run.samples, first, stamp))
-        write_whole(traces, _trace_lines(posterior, run.samples, first, stamp))
+        write(trees, _tree_lines(posterior, run.samples, first, stamp))
+        write(traces, _trace_lines(posterior, run.samples, first, stamp))
     return [path for pair in pairs for path in pair]
 
 
@@ -51,7 +52,7 @@ def export_mrbayes_3_2_7(
         warn(renamed, stacklevel=3)
     for run, (pair, first) in enumerate(zip(pairs, burnin or [0] * len(pairs), strict=True)):
         for path, lines in zip(pair, (tree_lines, trace_lines), strict=True):
-            write_whole(path, lines(converted, run, first, files, stamp))
+            write_result(path, lines(converted, run, first, files, stamp))
     return [path for pair in pairs for path in pair]
 
 

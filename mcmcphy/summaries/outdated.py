@@ -1,6 +1,6 @@
-"""The results that lie beside a run file, and which of them are as mcmcphy wrote them.
+"""The results that lie beside a run file, and which of them look like mcmcphy's own.
 
-Those can be made again, and so may be removed when the run changes. Any other may be a user's own work.
+Such a file would pass for a result of the run. Only the ledger can say that it holds no work of a user's.
 """
 
 from __future__ import annotations
@@ -12,11 +12,12 @@ from pathlib import Path
 
 from mcmcphy.errors import InputError
 from mcmcphy.summaries.files import file_start, is_marked
+from mcmcphy.summaries.ledger import is_untouched
 from mcmcphy.summaries.mrbayes.paths import has_our_stamp
 
 _ENDINGS = (
     r"(con|allcompat|map|mcc|ccd)\.(tre|nwk)|(topologies|splits|parameters)\.tsv|trprobs|html|figures"
-    r"|(run[0-9]+\.)?[tp]|[plmtv]stat|parts|mcmc|brparams"
+    r"|(run[0-9]+\.)?[tp]|[plmtv]stat|parts|mcmc|brparams|(con\.tre|trprobs)\.sumt"
 )
 _TABLE_STARTS = (b"tree\tcount\tfrequency\t", b"name\tmean\tsd\t", b"# unrooted\t", b"# rooted\t")
 
@@ -46,7 +47,7 @@ def _names_in(folder: Path) -> list[str]:
 def is_ours(path: Path) -> bool:
     """Files with no room for the mark are known by their contents, or by agreeing with a file that has it."""
     try:
-        return _is_ours(path)
+        return is_untouched(path) or _is_ours(path)
     except (OSError, ValueError, InputError, csv.Error):
         return False
 

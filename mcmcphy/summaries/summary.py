@@ -14,8 +14,9 @@ from mcmcphy.formats.newick import translate_command
 from mcmcphy.formats.tree_rows import numbered_topologies
 from mcmcphy.jit.arrays import Longs
 from mcmcphy.store.guard import refuse_inputs
-from mcmcphy.summaries.files import NEXUS_START, refuse_others_files, with_ending, write_whole
+from mcmcphy.summaries.files import NEXUS_START, refuse_others_files, with_ending, write_result
 from mcmcphy.summaries.kept import Kept
+from mcmcphy.summaries.mrbayes.paths import keep_sumt_file
 from mcmcphy.summaries.parameters import HEADER, ParameterRow
 from mcmcphy.summaries.plain import aligned, plain, printable, tab_separated
 from mcmcphy.summaries.split_files import split_file_lines
@@ -85,7 +86,9 @@ class Summary:
             refuse_others_files(*paths.values())
             for ending in (*(f"{name}.tre" for name in _TREES), "trprobs"):
                 refuse_others_files(paths[ending])
-        return [write_whole(paths[ending], pieces) for ending, pieces in contents.items()]
+        for ending in ("con.tre", "trprobs"):
+            keep_sumt_file(paths[ending])
+        return [write_result(paths[ending], pieces) for ending, pieces in contents.items()]
 
     def __str__(self) -> str:
         kept, topologies, tree = self._kept, self._topologies, self._consensus

@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from pathlib import Path
 
 import numpy as np
 
@@ -14,7 +13,7 @@ from mcmcphy.formats.newick import quote_name, to_newick, translate_command
 from mcmcphy.jit.arrays import Flags, Flags2, Floats, Longs
 from mcmcphy.store.records import Posterior
 from mcmcphy.summaries.branches import Spread, Spreads, common_ancestor_ages
-from mcmcphy.summaries.files import NEXUS_START, write_whole
+from mcmcphy.summaries.files import NEXUS_START
 from mcmcphy.summaries.kept import Kept
 from mcmcphy.summaries.nesting import compatible_splits, nest, tips_below
 from mcmcphy.tree.phylogeny import Phylogeny
@@ -89,10 +88,10 @@ def consensus_splits(kept: Kept, threshold: float) -> Longs:
     return compatible_splits(kept.index, candidates[:_MOST_CANDIDATES])
 
 
-def write_consensus(posterior: Posterior, path: str | Path) -> None:
+def consensus_text(posterior: Posterior) -> str:
     kept = Kept(posterior)
     tree = TreeMaker(kept).make(consensus_splits(kept, usual_threshold(posterior)))
-    write_whole(Path(path), [tree.nexus("con")])
+    return tree.nexus("con")
 
 
 class TreeMaker:

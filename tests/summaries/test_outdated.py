@@ -7,7 +7,7 @@ from typer.testing import CliRunner
 
 import mcmcphy
 from mcmcphy.cli.main import app
-from tests.summaries.blocks import cells_of, nexus, rows_of, run
+from tests.summaries.blocks import cells_of, nexus, rows_of, run, trace_of
 
 SUMT = {"con.tre", "parts", "tstat", "vstat", "trprobs"}
 SAMPLES = {"run1.t", "run1.p", "run2.t", "run2.p", "mcmc"}
@@ -15,6 +15,10 @@ SAMPLES = {"run1.t", "run1.p", "run2.t", "run2.p", "mcmc"}
 
 def under(stem, *endings):
     return {f"{stem}.{ending}" for each in endings for ending in each}
+
+
+def names_in(folder):
+    return {name for name in os.listdir(folder) if not name.endswith(".digests")}
 
 
 def contents(folder):
@@ -34,7 +38,11 @@ def test_a_block_names_its_files_but_not_their_folder(name, out, tmp_path):
         f"{out}/",
     )
     assert sorted(os.listdir(tmp_path)) == ["in.nex", "out"]
-    assert set(os.listdir(out)) == {"in.h5", "in.con.tre", "b.pstat", "b.lstat"} | under("a", SAMPLES, SUMT)
+    assert names_in(out) == (
+        under("in", ["h5", "con.tre"], SAMPLES - {"mcmc"})
+        | {"b.pstat", "b.lstat"}
+        | under("a", SAMPLES, SUMT)
+    )
 
 
 def test_a_prefix_overrides_the_names_and_resume_leaves_the_same_files(out, tmp_path):
@@ -47,7 +55,7 @@ def test_a_prefix_overrides_the_names_and_resume_leaves_the_same_files(out, tmp_
     source.unlink()
     tables = ["pstat", "lstat", "c.pstat", "c.lstat"]
     mcmcphy.resume(out / "x.h5", generations=3000, workers=1)
-    assert set(os.listdir(out)) == under("x", SAMPLES, SUMT, ["h5", "b.con.tre", "b.parts"], tables)
+    assert names_in(out) == under("x", SAMPLES, SUMT, ["h5", "b.con.tre", "b.parts"], tables)
     assert contents(out) == contents(tmp_path / "whole")
     assert [row[0] for row in rows_of(out / "x.mcmc")] == ["Gen", "700", "1400", "2100", "2800", "3000"]
 
@@ -84,7 +92,7 @@ def test_force_leaves_nothing_of_the_old_analysis_and_all_of_the_users(out, tmp_
     mcmcphy.summarize(result).write(out / "in")
     CliRunner().invoke(app, ["summarize", str(mcmcphy.export(result)[0])])
     mcmcphy.report(result, figures="svg")
-    assert {"in.mcmcphy.ccd.nwk", "in.figures", "b.brparams"} < set(os.listdir(out))
+    assert {"in.mcmcphy.ccd.nwk", "in.figures", "b.brparams"} < names_in(out)
     users = {
         "in.notes.txt": "notes",
         "in.mcc.tre": "#NEXUS\n[saved by FigTree]",
@@ -101,7 +109,9 @@ def test_force_leaves_nothing_of_the_old_analysis_and_all_of_the_users(out, tmp_
     source = nexus(tmp_path / "in.nex", "mcmc; sump;")
     run(source, f"{out}/", force=True, start_tree=out / "in.ccd.tre")
     own = under("in", SAMPLES, ["h5", "con.tre", "pstat", "lstat", "pstat.bak"])
-    assert {path.relative_to(out).as_posix() for path in out.rglob("*") if path.is_file()} == own | set(users)
+    assert {path.relative_to(out).as_posix() for path in out.rglob("[!.]*") if path.is_file()} == own | set(
+        users
+    )
     said = capsys.readouterr().err
     assert "in.mcc.tre" in said and "in.pstat.bak" in said and "notes" not in said
     mcmcphy.resume(out / "in.h5", generations=3100, workers=1)
@@ -111,32 +121,81 @@ def test_force_leaves_nothing_of_the_old_analysis_and_all_of_the_users(out, tmp_
 
 def test_resume_removes_what_it_outdates_and_only_then(out, tmp_path, capsys):
     result = run(nexus(tmp_path / "in.nex", "mcmc;"), out / "x")
-    own = set(os.listdir(out))
+    own = names_in(out)
     mcmcphy.summarize(result).write(out / "x")
     mcmcphy.report(result, figures="pdf")
-    everything = set(os.listdir(out))
+    everything = names_in(out)
     mcmcphy.resume(out / "x.h5", generations=3000, workers=1)
-    assert set(os.listdir(out)) == everything
+    assert names_in(out) == everything
     mcmcphy.summarize(result).write(out / "x")
     mcmcphy.resume(out / "x.h5", generations=3100, workers=1)
-    assert (
-        set(os.listdir(out)) == own and "Removed the results of an earlier stage" in capsys.readouterr().err
-    )
+    assert names_in(out) == own and "Removed the results of an earlier stage" in capsys.readouterr().err
 
 
-def test_a_name_that_another_analysis_has_taken_is_left_to_it(out, tmp_path):
+def test_a_name_that_another_analysis_has_taken_is_left_to_it(out, tmp_path, capsys):
     first, second = (nexus(tmp_path / f"{name}.nex", "mcmc file=a; sump;") for name in ("first", "second"))
     run(first, f"{out}/")
-    with pytest.raises(mcmcphy.InputError, match=r"a\.run1\.t.*exists"):
-        run(second, f"{out}/")
-    run(second, f"{out}/", force=True)
     before = {path: path.read_bytes() for path in out.glob("a.*")}
-    mcmcphy.resume(out / "first.h5", generations=3100, workers=1)
-    run(nexus(first, "mcmc;"), f"{out}/", force=True)
-    assert len(before) == 7 and {path: path.read_bytes() for path in before} == before
+    for force in (False, True):
+        run(second, f"{out}/", force=force)
+        assert "named after" in capsys.readouterr().err and (out / "second.pstat").exists()
+    run(nexus(tmp_path / "other.nex", "mcmc nruns=1;"), out / "second.run3")
+    before |= {path: path.read_bytes() for path in out.glob("second.run3.[tp]")}
+    mcmcphy.resume(out / "second.h5", generations=3100, workers=1)
+    assert len(before) == 9 and {path: path.read_bytes() for path in before} == before
 
 
-def test_summarize_says_when_it_replaces_the_consensus_of_a_block(out, tmp_path):
+def test_summarize_keeps_what_sumt_left_until_it_is_outdated(out, tmp_path):
     run(nexus(tmp_path / "in.nex", "mcmc; sumt;"), out / "x")
+    before = contents(out)
     first, second = (CliRunner().invoke(app, ["summarize", str(out / "x.h5")]) for _ in range(2))
-    assert "had MrBayes's layout" in first.stderr and not second.stderr and not second.exit_code
+    assert "x.con.tre.sumt" in first.stderr and not second.stderr and not second.exit_code
+    after = contents(out)
+    assert all(after[f"{name}.sumt"] == before[name] != after[name] for name in ("x.con.tre", "x.trprobs"))
+    mcmcphy.resume(out / "x.h5", generations=3100, workers=1)
+    assert set(contents(out)) == set(before)
+
+
+@pytest.mark.filterwarnings("ignore:.*was kept as")
+@pytest.mark.parametrize("command", ["force", "resume", "summarize"])
+def test_the_smallest_edit_and_a_link_survive(command, out, tmp_path):
+    source = nexus(tmp_path / "in.nex", "mcmc; sump; sumt;")
+    summary = mcmcphy.summarize(run(source, out / "x"))
+    summary.write(out / "x")
+    edited = {}
+    for name in ("con.tre", "mcc.tre", "parameters.tsv", "pstat", "run1.t", "run2.p"):
+        start, _, end = (out / f"x.{name}").read_bytes().rpartition(b"1")
+        edited[name] = start + b"2" + end
+        (out / f"x.{name}").write_bytes(edited[name])
+    for name in ("x.map.tre", "x.lstat"):
+        (out / name).symlink_to((out / name).rename(tmp_path / name))
+    if command == "force":
+        run(source, out / "x", force=True, seed=2)
+    elif command == "resume":
+        mcmcphy.resume(out / "x.h5", generations=3100, workers=1)
+    else:
+        summary.write(out / "x")
+        mcmcphy.export(out / "x.h5")
+    for name, text in edited.items():
+        assert text in [path.read_bytes() for path in out.glob(f"x.{name}*")], name
+    assert sum(path.is_symlink() and path.exists() for path in out.iterdir()) == 2
+    assert (out / "x.con.tre").read_bytes() != edited["con.tre"]
+
+
+def test_leftovers_of_a_deleted_run_neither_stop_a_new_one_nor_are_lost(out, tmp_path):
+    source = nexus(tmp_path / "in.nex", "mcmc; sump;")
+    mcmcphy.summarize(run(source, out / "x")).write(out / "x")
+    for path in (out / "x.h5", out / "x.con.tre", *out.glob("x.run?.?")):
+        path.unlink()
+    before = contents(out)
+    run(source, out / "x", seed=2)
+    assert all((out / f"{name}.bak").read_bytes() == before[name] for name in ("x.mcc.tre", "x.pstat"))
+    assert not (out / "x.mcc.tre").exists()
+
+
+def test_a_block_that_is_resumed_until_converged_keeps_its_number_of_samples(out, tmp_path):
+    source = nexus(tmp_path / "in.nex", "mcmc ngen=430 samplefreq=20 diagnfreq=10; sump;")
+    run(source, out / "x", generations=None, sample_every=None)
+    mcmcphy.resume(out / "x.h5", generations=4130, until_converged=True, workers=1)
+    assert trace_of(out / "x.run2.p")["Gen"].tolist() == list(range(4120 - 21 * 180, 4121, 180))
+    assert (out / "x.run2.t").read_text().count("tree gen.") == 22

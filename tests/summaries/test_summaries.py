@@ -12,7 +12,7 @@ from mcmcphy.errors import InputError
 from mcmcphy.summaries.export import export_mrbayes
 from mcmcphy.summaries.kept import Kept
 from mcmcphy.summaries.summary import Summary
-from mcmcphy.summaries.summary_trees import write_consensus
+from mcmcphy.summaries.summary_trees import consensus_text
 from tests.models import partitioned_analysis
 from tests.sampled import HOSTILE_NAMES, naive_splits, parents_of, posterior_of, random_parents
 
@@ -117,7 +117,7 @@ def test_node_ages_of_a_worked_case(tmp_path):
     # (0, 1) splits at 1 or 2 in the first two trees, whose roots are at 4. In the third, 0 and 1 meet at 9.
     posterior = posterior_of(repeated((2, ((0, 1), 2)), (1, ((1, 2), 0))), rooted=True)
     posterior.runs[0].samples.length[:] = [[1, 0.5, 4, 3, 0], [2, 1.5, 4, 2, 0], [9, 2.5, 3, 6, 0]]
-    write_consensus(posterior, tmp_path / "x.con.tre")
+    (tmp_path / "x.con.tre").write_text(consensus_text(posterior))
     tree = read((tmp_path / "x.con.tre").read_text(), "nexus")
     found = groups(tree)
     assert {key: node.edge.length for key, node in found.items()} == pytest.approx(

@@ -36,6 +36,7 @@ def diagnostics_table(posterior: Posterior, options: Diagnostics) -> Rows:
     yield ["Gen", *rates, *groups]
     sampled = posterior.runs[0].samples.generation
     generations = _generations(int(sampled[-1]), options.diagnfreq)
+    generations = generations[generations >= sampled[0]]
     ends = np.searchsorted(sampled, generations, side="right")
     windows = _common_splits(posterior, ends, options) if groups else itertools.repeat((np.zeros(0), 0))
     for generation, (counts, size) in zip(generations.tolist(), windows, strict=False):

@@ -9,7 +9,8 @@ from pathlib import Path
 from typing import Any
 
 from mcmcphy.setup.block_files import BlockFiles, SumCommand
-from mcmcphy.summaries.files import with_ending
+from mcmcphy.summaries import ledger
+from mcmcphy.summaries.files import file_start, with_ending, write_result
 
 # A table has no room for a mark, so its ID is one: a multiple of this prime, where MrBayes draws any ten digits.
 _ID_FACTOR = 99_991
@@ -27,6 +28,18 @@ def has_our_stamp(start: bytes) -> bool:
     return bool(found and int(found[1]) % _ID_FACTOR == 0)
 
 
+def is_blocks_own(path: Path) -> bool:
+    """Whether a tree file is in MrBayes's layout, just as we wrote it."""
+    start = file_start(path)
+    return has_our_stamp(start.removeprefix(b"#NEXUS\n")) and ledger.is_untouched(path)
+
+
+def keep_sumt_file(path: Path) -> None:
+    """`summarize` writes two files under names that a block's `sumt` has too. Those go on as NAME.sumt."""
+    if is_blocks_own(path):
+        write_result(with_ending(path, "sumt"), [path.read_bytes()], run_file=ledger.run_of(path))
+
+
 def stem_for(files: BlockFiles, prefix: Path, outputname: str = "") -> Path:
     """Under a prefix that the user chose, `filename` gives way to it, and an `outputname` follows it."""
     if files.keeps_names:
@@ -35,9 +48,14 @@ def stem_for(files: BlockFiles, prefix: Path, outputname: str = "") -> Path:
 
 
 def sample_stems(files: BlockFiles, prefix: Path, runs: int) -> list[tuple[int, Path]]:
-    """Each run with the stem of its .t and .p files. A lone run also has MrBayes's, which has no number."""
+    """Each run with the stem of its .t and .p files. A lone run also has MrBayes's, which has no number.
+
+    `PREFIX.run1` and so on are always among them, whatever name the block gives.
+    """
     stem = stem_for(files, prefix)
-    return [(run, with_ending(stem, f"run{run + 1}")) for run in range(runs)] + [(0, stem)] * (runs == 1)
+    stems = dict.fromkeys((prefix, stem))
+    numbered = [(run, with_ending(each, f"run{run + 1}")) for each in stems for run in range(runs)]
+    return numbered + [(0, stem)] * (runs == 1)
 
 
 def endings_of(command: SumCommand) -> list[str]:

@@ -14,7 +14,7 @@ from matplotlib.figure import Figure
 
 from mcmcphy.store.records import Posterior
 from mcmcphy.summaries.diagnosis import Findings, Table, bound_note
-from mcmcphy.summaries.files import MARK, write_whole
+from mcmcphy.summaries.files import MARK, Writer, write_result
 from mcmcphy.summaries.kept import Kept
 from mcmcphy.summaries.parameters import HEADER
 from mcmcphy.summaries.plain import number, printable
@@ -29,11 +29,13 @@ _TAXA_WITHOUT_OVERVIEW = 100
 _NO_METADATA = {"svg": dict.fromkeys(("Creator", "Date", "Format", "Type")), "pdf": {"CreationDate": None}}
 
 
-def write_report(posterior: Posterior, path: str | Path, source: str | Path = "") -> None:
-    write_page(Findings(Kept(posterior), [Path(source)] if source else []), Path(path))
+def write_report(posterior: Posterior, path: Path, source: Path, write: Writer) -> Path:
+    return write_page(Findings(Kept(posterior), [source]), path, write=write)
 
 
-def write_page(found: Findings, path: Path, figure_format: str | None = None) -> None:
+def write_page(
+    found: Findings, path: Path, figure_format: str | None = None, write: Writer = write_result
+) -> Path:
     """With a format, each figure is also saved in the folder `NAME.figures`."""
     pictures = {}
     with matplotlib.style.context(["default", STYLE]), warnings.catch_warnings():
@@ -43,8 +45,8 @@ def write_page(found: Findings, path: Path, figure_format: str | None = None) ->
             pictures[name] = text[text.index("<svg") :]
             if figure_format:
                 target = path.with_suffix(".figures") / f"{name}.{figure_format}"
-                write_whole(target, [_rendered(figure, name, figure_format)])
-    write_whole(path, [_page(found, path.stem, pictures)])
+                write(target, [_rendered(figure, name, figure_format)])
+    return write(path, [_page(found, path.stem, pictures)])
 
 
 def _figures(found: Findings) -> Iterator[tuple[str, Figure]]:
