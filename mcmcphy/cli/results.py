@@ -137,9 +137,7 @@ def export(
     )
     if replaces_blocks:
         show_messages(
-            [
-                "The files in the layout of MrBayes 3.2.7 were replaced. For its sump, use --format mrbayes-3.2.7."
-            ]
+            ["These replace files that MrBayes 3.2.7 could read. Its sump needs --format mrbayes-3.2.7."]
         )
     print(*paths, sep="\n")
 
