@@ -60,7 +60,7 @@ def with_block(folder, commands):
 def test_a_run_leaves_its_three_files_and_says_how_it_went(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     result = mcmcphy.run(EXAMPLE, generations=2000, workers=1)
-    assert sorted(os.listdir("runs")) == ["example.con.tre", "example.h5", "example.html"]
+    assert sorted(os.listdir("runs")) == [".example.digests", "example.con.tre", "example.h5", "example.html"]
     assert result.trace(1)["Gen"].tolist() == list(range(0, 2001, 100))
     out, err = capsys.readouterr()
     assert out.startswith("Not converged") and "mcmcphy resume runs/example.h5" in out
@@ -254,7 +254,9 @@ def test_nothing_is_overwritten_without_force(path, name):
         run(path, generations=100)
     assert [(file.name, file.read_text()) for file in path.parent.iterdir()] == [(name, "precious")]
     run(path, generations=100, force=True)
-    assert sorted(os.listdir(path.parent)) == ["job.con.tre", "job.h5"]
+    kept = {file.name: file.read_text() for file in path.parent.glob("*.bak")}
+    assert kept == ({} if name == "job.h5" else {f"{name}.bak": "precious"})
+    assert set(os.listdir(path.parent)) == {".job.digests", "job.con.tre", "job.h5", *kept}
 
 
 def test_force_spares_the_input_and_a_live_jobs_output(path):

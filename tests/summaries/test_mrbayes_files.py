@@ -59,7 +59,9 @@ BLOCKS = {
 
 def assert_same_summaries(ours, theirs, rooted):
     names = sorted(path.name for path in theirs.iterdir() if path.suffix not in (".nex", ".t", ".p", ".mcmc"))
-    assert names == sorted(path.name for path in ours.iterdir() if path.suffix not in (".t", ".p", ".mcmc"))
+    assert names == sorted(
+        path.name for path in ours.glob("[!.]*") if path.suffix not in (".t", ".p", ".mcmc")
+    )
     for name in names:
         read = {"tre": trees_of, "trprobs": lambda path: topologies_of(path, rooted)}.get(
             name.split(".")[-1], cells_of

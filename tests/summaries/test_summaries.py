@@ -153,6 +153,7 @@ def test_dendropy_reads_every_tree_file_with_the_names_whole(rooted, tmp_path):
     assert compared["reference"][0]["largest_deviation"] == pytest.approx(1 / 6)
 
 
+@pytest.mark.filterwarnings("ignore:.*was kept as")
 def test_the_files_of_other_programs_are_not_replaced(tmp_path):
     posterior = posterior_of(HALVES, rooted=True)
     writers = {
