@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable, Iterator
 from dataclasses import asdict, fields, replace
 from os import PathLike
 from pathlib import Path
@@ -52,7 +53,7 @@ def plan_run(
         options.report,
         settings.runs * block.mrbayes_files,
         request.files and replace(request.files, keeps_names=names_a_folder(options.output)),
-        tuple(each for each in named if isinstance(each, str | PathLike)),
+        tuple(_possible_files(named)),
     )
     outputs = outputs.with_free_names(options.force, display)
     outputs.refuse_to_overwrite(options.force)
@@ -103,6 +104,15 @@ def plan_resume(
         problem = Problem(saved.header.analysis, settings, seed_trees=saved.header.seed_trees)
     _check_backend(problem, resources)
     return JobPlan(problem, goal, resources, outputs, lock, record, True, saved)
+
+
+def _possible_files(values: Iterable[object]) -> Iterator[FilePath]:
+    """An option that may be repeated holds a list."""
+    for value in values:
+        if isinstance(value, str | PathLike):
+            yield value
+        elif isinstance(value, list | tuple):
+            yield from _possible_files(value)
 
 
 def _spacing_past_ngen(ngen: int, problem: Problem) -> dict[str, Any]:

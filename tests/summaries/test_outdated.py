@@ -182,6 +182,14 @@ def test_the_smallest_edit_and_a_link_survive(command, out, tmp_path):
     assert (out / "x.con.tre").read_bytes() != edited["con.tre"]
 
 
+def test_a_result_that_serves_as_a_constraint_is_an_input(out, tmp_path):
+    source = nexus(tmp_path / "in.nex", "mcmc;")
+    mcmcphy.summarize(run(source, out / "x")).write(out / "x")
+    before = (out / "x.con.nwk").read_bytes()
+    run(source, out / "x", force=True, constraint=[out / "x.con.nwk"], generations=100)
+    assert (out / "x.con.nwk").read_bytes() == before and not (out / "x.mcc.nwk").exists()
+
+
 def test_leftovers_of_a_deleted_run_neither_stop_a_new_one_nor_are_lost(out, tmp_path):
     source = nexus(tmp_path / "in.nex", "mcmc; sump;")
     mcmcphy.summarize(run(source, out / "x")).write(out / "x")
