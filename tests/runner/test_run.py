@@ -151,6 +151,7 @@ def test_a_time_limit_ends_a_run_that_is_far_from_its_generations(path, monkeypa
         original(self, until)
 
     monkeypatch.setattr(time, "monotonic", look_at_the_clock)
+    monkeypatch.setattr(time, "perf_counter", look_at_the_clock)
     monkeypatch.setattr(Run, "advance", advance)
     run(path, generations=10**12, max_time="10s")
     saved = read_saved(path)
