@@ -41,7 +41,8 @@ def test_workers_serve_a_script_that_has_no_main_guard(path, unbroken):
         f"import sys, mcmcphy\nprint('once')\nprint({call}.runs, 'mpi4py.MPI' in sys.modules)\n"
     )
     done = finished([sys.executable, script])
-    assert (done.stdout, done.stderr) == ("once\n2 False\n", "")
+    assert done.stdout == "once\n2 False\n"
+    assert [line.split(":")[:2] for line in done.stderr.splitlines()] == [["warning", " Not converged"]]
     assert not differences(path, unbroken)
 
 
