@@ -117,8 +117,8 @@ class Leader:
         except Lost as error:
             raise McmcphyError(f"{error}. `{resume}` goes on from the last checkpoint.") from error
         finally:
-            if loop.generations != before:
-                self._plan.outputs.remove_outdated(self._display, warn=self._plan.saved is not None)
+            if self._plan.saved and loop.generations != before:
+                self._plan.outputs.warn_of_outdated(self._display)
         if reason == "time" and loop.generations == before:
             self._display.warn(f"Starting up took all of --max-time. Go on with `{resume} --max-time TIME`.")
         if reason is None:

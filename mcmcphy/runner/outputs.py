@@ -134,19 +134,18 @@ class Outputs:
         # Without the run file that they came from, even untouched results could not be made again.
         untouched = filter(ledger.is_untouched, doomed if self.earlier is not None else ())
         spent = [path for path in untouched if not self._is_another_runs(path)]
-        _remove(spent, "the analysis that is replaced", display)
+        _remove(spent, display)
         _set_aside([path for path in doomed if path not in spent], display)
         if self.earlier is not None:
             _warn_of_others([path for path in results if path not in doomed], display)
 
-    def remove_outdated(self, display: Display, warn: bool) -> None:
-        """After sampling: what was made from fewer samples, unless this job writes it anew."""
+    def warn_of_outdated(self, display: Display) -> None:
+        """After resuming: results made from fewer samples are still this analysis's, so they stay."""
         rewritten = {path for path in self.summaries if self.report or path.suffix != ".html"}
-        results = [path for path in self._results() if path not in rewritten]
-        spent = list(filter(ledger.is_untouched, results))
-        _remove(spent, "an earlier stage of this run", display)
-        if warn:
-            _warn_of_others([path for path in results if path not in spent], display)
+        if outdated := [path for path in self._results() if path not in rewritten]:
+            display.warn(
+                f"These were made before the run went on, and lack its new samples: {_listed(outdated)}."
+            )
 
     def write_summaries(self, posterior: Posterior, display: Display) -> list[Path]:
         """Those of an earlier stretch of the job are replaced, but never anyone else's."""
@@ -199,18 +198,20 @@ def _has_stamp(path: Path, settings: Mapping[str, Any]) -> bool:
     return stamp_of(settings).encode() in file_start(stamped)
 
 
-def _remove(paths: Sequence[Path], origin: str, display: Display) -> None:
+def _remove(paths: Sequence[Path], display: Display) -> None:
     for path in paths:
         try:
             path.unlink(missing_ok=True)
             ledger.enter(path)
         except OSError as error:
-            display.warn(f"{path} comes from {origin}, but cannot be removed ({error.strerror}).")
+            display.warn(
+                f"{path} comes from the replaced analysis, but cannot be removed ({error.strerror})."
+            )
     for folder in {path.parent for path in paths if path.suffix in (".svg", ".pdf")}:
         with contextlib.suppress(OSError):
             folder.rmdir()
     if removed := [path for path in paths if not os.path.lexists(path)]:
-        display.tell(f"Removed the results of {origin}: {_listed(removed)}.")
+        display.tell(f"Removed the results of the analysis that is replaced: {_listed(removed)}.")
 
 
 def _set_aside(paths: Sequence[Path], display: Display) -> None:

@@ -119,17 +119,16 @@ def test_force_leaves_nothing_of_the_old_analysis_and_all_of_the_users(out, tmp_
     assert (out / "in.pstat.bak").read_text() == "mine"
 
 
-def test_resume_removes_what_it_outdates_and_only_then(out, tmp_path, capsys):
+def test_resume_names_what_it_outdates_and_only_then(out, tmp_path, capsys):
     result = run(nexus(tmp_path / "in.nex", "mcmc;"), out / "x")
-    own = names_in(out)
     mcmcphy.summarize(result).write(out / "x")
     mcmcphy.report(result, figures="pdf")
     everything = names_in(out)
     mcmcphy.resume(out / "x.h5", generations=3000, workers=1)
-    assert names_in(out) == everything
+    assert names_in(out) == everything and "lack its new samples" not in capsys.readouterr().err
     mcmcphy.summarize(result).write(out / "x")
     mcmcphy.resume(out / "x.h5", generations=3100, workers=1)
-    assert names_in(out) == own and "Removed the results of an earlier stage" in capsys.readouterr().err
+    assert names_in(out) >= everything and "lack its new samples" in capsys.readouterr().err
 
 
 def test_a_name_that_another_analysis_has_taken_is_left_to_it(out, tmp_path, capsys):
@@ -145,15 +144,13 @@ def test_a_name_that_another_analysis_has_taken_is_left_to_it(out, tmp_path, cap
     assert len(before) == 9 and {path: path.read_bytes() for path in before} == before
 
 
-def test_summarize_keeps_what_sumt_left_until_it_is_outdated(out, tmp_path):
+def test_summarize_keeps_what_sumt_left(out, tmp_path):
     run(nexus(tmp_path / "in.nex", "mcmc; sumt;"), out / "x")
     before = contents(out)
     first, second = (CliRunner().invoke(app, ["summarize", str(out / "x.h5")]) for _ in range(2))
     assert "x.con.tre.sumt" in first.stderr and not second.stderr and not second.exit_code
     after = contents(out)
     assert all(after[f"{name}.sumt"] == before[name] != after[name] for name in ("x.con.tre", "x.trprobs"))
-    mcmcphy.resume(out / "x.h5", generations=3100, workers=1)
-    assert set(contents(out)) == set(before)
 
 
 @pytest.mark.filterwarnings("ignore:.*was kept as")
