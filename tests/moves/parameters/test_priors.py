@@ -144,7 +144,7 @@ def test_a_fit_depends_on_nothing_but_its_training():
         for group in groups:
             move.learn(group, last)
         assert groups[0].fit.learned == (last is full)
-        for name in ("centre", "scale", "bend", "mean", "factor"):
+        for name in ("centre", "scale", "skew", "mean", "factor"):
             np.testing.assert_array_equal(*(getattr(group.fit, name) for group in groups))
 
 
