@@ -3,7 +3,8 @@
     python -m tools.validation.compare_release OTHER/bin/mcmcphy [CASE ...] [--speed]
 
 A change that is not meant to touch the sampler must leave every stored sample as it was, bit for bit. With --speed,
-the two programs then take turns at each case, and the least processor time of each is compared, less its start-up.
+the two then run each case at the same time on one core, so that a busy machine slows both alike. Their processor
+times are compared, less those of starting up.
 """
 
 import argparse
@@ -36,18 +37,22 @@ CASES = {
 }
 
 
-def run(program, case, generations, output):
-    """Returns the processor time."""
+def run_together(programs, case, generations, folder):
+    """Returns each program's run file and processor time."""
     _, path, options = CASES[case]
-    words = ["run", DATA / path, *options.split(), "--generations", str(generations), "-o", output]
     fixed = "--seed 7 --runs 1 --workers 1 --threads 1 --backend native --no-report --force --quiet"
-    before = os.times()
-    done = subprocess.run(
-        [*program, *words, *fixed.split()], cwd=output.parent, capture_output=True, text=True
-    )
-    if done.returncode:
-        sys.exit(done.stderr)
-    return sum(os.times()[2:4]) - sum(before[2:4])
+    words = ["run", DATA / path, *options.split(), *fixed.split(), "--generations", str(generations)]
+    outputs, seconds = [folder / f"{case}{number}.h5" for number in range(len(programs))], []
+    started = [
+        subprocess.Popen([*program, *words, "-o", output], cwd=folder, stderr=subprocess.PIPE, text=True)
+        for program, output in zip(programs, outputs, strict=True)
+    ]
+    for process in started:
+        before, (_, errors) = os.times(), process.communicate()
+        if process.returncode:
+            sys.exit(errors)
+        seconds.append(sum(os.times()[2:4]) - sum(before[2:4]))
+    return outputs, np.array(seconds)
 
 
 def stored(path):
@@ -60,9 +65,7 @@ def stored(path):
 
 
 def same_samples(programs, case, folder):
-    outputs = [folder / f"{case}{number}.h5" for number in range(2)]
-    for program, output in zip(programs, outputs, strict=True):
-        run(program, case, CASES[case][0] // 5, output)
+    outputs, _ = run_together(programs, case, CASES[case][0] // 5, folder)
     theirs, ours = map(stored, outputs)
     wrong = [name for name, rows in theirs.items() if np.asarray(ours.get(name)).tobytes() != rows.tobytes()]
     count = max(len(rows) for name, rows in theirs.items() if "samples/" in name)
@@ -72,14 +75,11 @@ def same_samples(programs, case, folder):
 
 def compare_speed(programs, case, folder, turns):
     generations = CASES[case][0]
-    seconds = [
-        [
-            [run(program, case, length, folder / "timed.h5") for length in (1, generations)]
-            for program in programs
-        ]
-        for _ in range(turns)
-    ]
-    theirs, ours = generations / np.diff(np.min(seconds, axis=0))[:, 0]
+    short, long = (
+        sum(run_together(programs, case, length, folder)[1] for _ in range(turns))
+        for length in (1, generations)
+    )
+    theirs, ours = turns * generations / (long - short)
     print(f"  {ours:,.0f} generations per second against {theirs:,.0f}: {ours / theirs - 1:+.1%}", flush=True)
 
 
@@ -88,8 +88,10 @@ def main():
     parser.add_argument("other", type=Path, help="the other version's mcmcphy command")
     parser.add_argument("cases", nargs="*", default=list(CASES), help=", ".join(CASES))
     parser.add_argument("--speed", action="store_true")
-    parser.add_argument("--turns", type=int, default=3)
+    parser.add_argument("--turns", type=int, default=2)
     options = parser.parse_args()
+    if options.speed:
+        os.sched_setaffinity(0, {max(os.sched_getaffinity(0))})
     programs, results = ([options.other.absolute()], OURS), []
     with tempfile.TemporaryDirectory() as folder:
         for case in options.cases:
