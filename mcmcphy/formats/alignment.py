@@ -92,7 +92,9 @@ class Alignment:
             {bits for byte, bits in meanings.items() if self.counts[byte] or byte == ord("?")}
         )
         code_of = {bits: code for code, bits in enumerate(state_sets)}
-        table = bytes(code_of.get(meanings.get(byte, 0), _NO_MEANING) for byte in range(256))
+        table = bytearray([code_of.get(0, _NO_MEANING)]) * 256
+        for byte, bits in meanings.items():
+            table[byte] = code_of.get(bits, _NO_MEANING)
         codes = bytearray(cells.tobytes()).translate(table)
         if (fault := codes.find(_NO_MEANING)) >= 0:
             raise self._symbol_error(datatype, taxa[fault // len(sites)], int(sites[fault % len(sites)]))

@@ -128,8 +128,9 @@ class CheckedStream(io.FileIO):
         at, end = start + _HEADER.size, start + self._header(start)[1]
         if end > self.size():
             raise OSError(f"its texts are broken at byte {start}")
+        heap = self.bytes_at(start, end - start).ljust(end - start, b"\0")
         while at + _HEADER.size <= end:
-            index, size = self._header(at)
+            index, size = _HEADER.unpack_from(heap, at - start)
             step = _HEADER.size + (size + 7) // 8 * 8 if index else size
             if not _HEADER.size <= step <= end - at:
                 raise OSError(f"its texts are broken at byte {at}")

@@ -96,7 +96,9 @@ def _new_group(
         assert rates is not None
         layout.rates = rates
         layout.multiplier = model.offsets[rates] + analysis.users[rates].index(partition)
-    spreads = [rough_spread(analysis, index) for index in members for _ in range(freedom(analysis, index))]
+    spreads = [
+        each for index in members for each in [rough_spread(analysis, index)] * freedom(analysis, index)
+    ]
     all_spreads = np.array([min(spreads) / 2, *spreads])
     size = len(all_spreads)
     group = Group(
@@ -142,11 +144,13 @@ def _choose_references(group: Group, values: Floats2) -> None:
     """The largest share is the best known, so its own skew spoils the ratios least."""
     layout, priors, axis = group.layout, group.layout.priors, 1
     for member, parameter in enumerate(layout.parameters):
-        start, end = priors.offsets[parameter : parameter + 2]
+        start, end = priors.offsets[parameter : parameter + 2].tolist()
         if layout.references[member] == ABSENT:
             axis += 1
             continue
-        largest = (values[:, start:end] * priors.weights[start:end]).sum(axis=0).argmax()
+        largest = (
+            (values[:, start:end] * priors.weights[start:end]).sum(axis=0).argmax() if len(values) else 0
+        )
         layout.references[member] = start + largest
         if priors.families[parameter] == CLASS_DIRICHLET:
             group.tied, group.tied_axes = start, np.insert(axis + np.arange(end - start - 1), largest, ABSENT)
