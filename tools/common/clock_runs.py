@@ -108,6 +108,13 @@ def call_beast(xml, seed, seconds, interval):
     xml.with_suffix(".seconds").write_text(str(used - started))
 
 
+def start_for_beast(tree):
+    """With ages that add up exactly. Under growth, BEAST gives no density to tips a rounding error apart."""
+    ages = np.round(tree.age * 2**30) / 2**30
+    tree.length[:] = np.where(tree.above >= 0, ages[tree.above] - ages, 0.0)
+    return to_phylogeny(tree)
+
+
 def run_beast(name, analysis, folder, options, seconds):
     """From the start trees of mcmcphy's runs. Those that the folder already holds are not run again."""
     problem, hardware = new_problem(analysis, options.backend, seed=options.seed)
@@ -117,7 +124,7 @@ def run_beast(name, analysis, folder, options, seconds):
         stem = f"{name}-seed{options.seed}-{round(seconds)}s-run{index}"
         if not (folder / f"{stem}.seconds").exists():
             chain = run_of(problem, hardware, index).chains[0]
-            text = beast_xml(analysis, to_phylogeny(chain.tree), chain.model.values, stem, interval)
+            text = beast_xml(analysis, start_for_beast(chain.tree), chain.model.values, stem, interval)
             (folder / f"{stem}.xml").write_text(text)
             call_beast(folder / f"{stem}.xml", 1000 * options.seed + index, seconds, interval)
         runs.append(
