@@ -33,13 +33,14 @@ def new_fitch(states: Words2, planes: int, sites: int) -> Fitch:
     """`states[tip, site]` has a bit for each of the `planes` states that is possible there."""
     tips = len(states)
     words = -(-states.shape[1] // (64 * WORDS)) * WORDS
-    states = np.pad(states, ((0, 0), (0, 64 * words - states.shape[1])), constant_values=1).copy(order="C")
+    narrow = np.ones((tips, 64 * words), np.min_scalar_type((1 << planes) - 1))
+    narrow[:, : states.shape[1]] = states
     edges = 2 * tips - 3
     room = np.zeros(4 * edges * planes * words + WORDS, np.int64)
     aligned = -room.ctypes.data // 8 % WORDS
     sets = room[aligned : aligned - WORDS].reshape(4 * edges, words // WORDS, planes, WORDS)
     for plane in range(planes):
-        bits = np.packbits((states >> np.uint64(plane) & np.uint64(1)).astype(bool), axis=1)
+        bits = np.packbits(narrow & (1 << plane) != 0, axis=1)
         sets[: 2 * tips : 2, :, plane] = bits.view(np.int64).reshape(tips, words // WORDS, WORDS)
     return Fitch(
         sites=max(1, sites),
