@@ -27,7 +27,6 @@ class PriorTerm(NamedTuple):
     log_density: Callable[[Any], float]
     argument: Struct
     places: Sequence[int] = ()  # in `Model.values`: all that it reads there
-    keeps: object = None  # what the argument knows only by address
 
 
 class PriorTerms(Struct):

@@ -11,7 +11,7 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from mcmcphy.data.characters import Coding, DataType
+from mcmcphy.data.characters import STATE_COUNTS, Coding, DataType
 from mcmcphy.errors import InputError
 from mcmcphy.formats.alignment import Alignment
 from mcmcphy.formats.nexus import Command
@@ -21,6 +21,7 @@ from mcmcphy.formats.symbols import TYPE_NAMES
 from mcmcphy.formats.text import Place
 from mcmcphy.jit.arrays import Flags, Ints
 from mcmcphy.model.components import SubstitutionModel
+from mcmcphy.model.parameter_types import Extent, ParameterType
 from mcmcphy.model.registry import components, site_parameter_types, time_parameter_types
 from mcmcphy.model.site_rates.scales import PARTITION_RATES
 from mcmcphy.setup.block_files import BlockFiles
@@ -95,6 +96,12 @@ class Subset:
         general = self.datatype == "protein" and self.priors["aamodel"].family == "gtr"
         default = "GTR20" if general else _DEFAULT_SUBSTITUTION[self.datatype]
         return components(SubstitutionModel)[self.named_model or default]
+
+    def length_of(self, vector: ParameterType, states: int = 0) -> int:
+        """`states` counts only for standard data, whose data type does not fix their number."""
+        assert vector.elements
+        extent = Extent(self.datatype, STATE_COUNTS.get(self.datatype, states), self.categories)
+        return len(vector.elements(extent))
 
     def copy(self, name: str, sites: Ints) -> Subset:
         own = {"priors": dict(self.priors), "links": dict(self.links), "lacking": dict(self.lacking)}

@@ -5,13 +5,13 @@ from __future__ import annotations
 import re
 from collections.abc import Sequence
 
-from mcmcphy.data.characters import STATE_COUNTS, DataType
+from mcmcphy.data.characters import DataType
 from mcmcphy.formats.limits import MAX_CATEGORIES
 from mcmcphy.formats.names import did_you_mean
 from mcmcphy.formats.settings import Setting, to_number
 from mcmcphy.formats.text import Place, excerpt
 from mcmcphy.model.components import Component, SiteRates, SubstitutionModel
-from mcmcphy.model.parameter_types import SCALARS, Extent, ParameterType, Support
+from mcmcphy.model.parameter_types import SCALARS, ParameterType, Support
 from mcmcphy.model.registry import components, site_parameter_types
 from mcmcphy.model.site_rates.scales import PARTITION_RATES, PINVAR
 from mcmcphy.model.substitution.proteins import EMPIRICAL, PROTEIN_MATRICES
@@ -219,10 +219,8 @@ class NamedModel:
 
 def _size(declared: ParameterType, subset: Subset) -> int:
     """How many values fix a parameter; 0 if none can."""
-    if declared.support is Support.SIMPLEX and declared.elements:
-        return len(
-            declared.elements(Extent(subset.datatype, STATE_COUNTS[subset.datatype], subset.categories))
-        )
+    if declared.support is Support.SIMPLEX:
+        return subset.length_of(declared)
     return int(declared.support in SCALARS)
 
 

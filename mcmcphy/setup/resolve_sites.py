@@ -7,7 +7,7 @@ from collections.abc import Hashable, Sequence
 
 import numpy as np
 
-from mcmcphy.data.characters import STATE_COUNTS, Characters, column_states
+from mcmcphy.data.characters import Characters, column_states
 from mcmcphy.data.frequencies import empirical_frequencies
 from mcmcphy.errors import InputError
 from mcmcphy.formats.names import listing
@@ -15,7 +15,7 @@ from mcmcphy.formats.symbols import TYPE_NAMES
 from mcmcphy.formats.text import excerpt
 from mcmcphy.jit.arrays import Floats, Ints
 from mcmcphy.model.components import SiteRates
-from mcmcphy.model.parameter_types import SCALARS, Extent, ParameterType, Support
+from mcmcphy.model.parameter_types import SCALARS, ParameterType, Support
 from mcmcphy.model.registry import components
 from mcmcphy.model.site_rates.scales import PARTITION_RATES, PINVAR
 from mcmcphy.model.spec import Parameter, Partition, Prior
@@ -103,7 +103,7 @@ class SiteResolver:
         if declared is PROTEIN_MATRIX and choice.family == "equalin":
             choice = StatedPrior("fixed", (0,))
         if choice.family == "dirichlet" and declared is not PARTITION_RATES:
-            choice = self._spelt_out(choice, _size(declared, subset, choice))
+            choice = self._spelt_out(choice, subset.length_of(declared, len(choice.numbers)))
         alike = () if declared is PARTITION_RATES else (subset.datatype, choice, categories)
         key = (declared.name, subset.links.get(declared.link, 0), *alike)
         group = self._groups.setdefault(key, _Group(len(self._groups), declared, choice, []))
@@ -149,12 +149,6 @@ class SiteResolver:
         return [self._share(FREQUENCIES, member, choice=StatedPrior("fixed", (1.0,) * int(states.max())))]
 
 
-def _size(declared: ParameterType, subset: Subset, choice: StatedPrior) -> int:
-    assert declared.elements
-    states = STATE_COUNTS.get(subset.datatype, len(choice.numbers))
-    return len(declared.elements(Extent(subset.datatype, states, subset.categories)))
-
-
 def _parameter(group: _Group) -> Parameter:
     declared, choice, (subset, _) = group.declared, group.choice, group.members[0]
     kind = declared.name
@@ -168,7 +162,7 @@ def _parameter(group: _Group) -> Parameter:
     if declared is PARTITION_RATES:
         concentrations = tuple(member.priors["rate"].numbers[0] for member, _ in group.members)
         return Parameter(kind, Prior("dirichlet", concentrations), (1.0,) * len(concentrations))
-    size = _size(declared, subset, choice)
+    size = subset.length_of(declared, len(choice.numbers))
     characters = [characters for _, characters in group.members]
     if choice.family in ("empirical", "shared evenly"):
         counted = (

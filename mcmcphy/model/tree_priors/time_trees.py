@@ -121,6 +121,7 @@ def time_tree_term(analysis: Analysis, tree: Tree, model: Model) -> PriorTerm:
         places=places,
         rate_powers=[-type_of(owner).time_power * owner.per_substitution for owner in owners],
     )
+    prior.keep_alive(workspace)
     if root := root_prior(clock):
         _condition_on_root(prior, clock, root, ages.max())
-    return PriorTerm(_log_time_tree_prior, prior, (*places, model.map.clock_rate), keeps=workspace)
+    return PriorTerm(_log_time_tree_prior, prior, (*places, model.map.clock_rate))
