@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 import shlex
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -14,7 +13,6 @@ import numpy as np
 from mcmcphy.store.records import Posterior
 from mcmcphy.summaries.burnin import MOST_FOR_TUNING
 from mcmcphy.summaries.checks import (
-    FEWEST_SAMPLES,
     PATIENCE,
     ROUND_TRIPS,
     Check,
@@ -26,6 +24,7 @@ from mcmcphy.summaries.checks import (
     check_split_errors,
     fewest_round_trips,
 )
+from mcmcphy.summaries.forecast import forecast
 from mcmcphy.summaries.kept import Kept
 from mcmcphy.summaries.parameters import ParameterRow, tabulate_parameters
 from mcmcphy.summaries.plain import number, plain, printable
@@ -33,8 +32,6 @@ from mcmcphy.summaries.split_table import SplitTable, abridged, asdsf, tabulate_
 
 # A run that is judged again and again would stop on its first lucky estimate, so stopping asks for more.
 _STOPPING_MARGIN, _ROUND_TRIPS_TO_STOP = 2.0, 60
-_LONGEST_FORECAST = 20.0
-_GENERATIONS_A_TAXON = 10_000  # few runs are safe to stop sooner
 _FAR_APART = 0.5
 _COPIES = "Not converged: two of the runs hold the same samples, so their agreement means nothing."
 _COPIES_REMEDY = "leave out the copy, or make the runs again with different seeds"
@@ -97,7 +94,7 @@ def judge_kept(kept: Kept, sources: Sequence[Path] = ()) -> Verdict:
     checks += check_round_trips(kept, checks) if enough else []
 
     converged = all(check.passed for check in checks)
-    needed = _forecast(kept, generations, growth)
+    needed = forecast(kept, generations, growth)
     command = _COPIES_REMEDY if copies else _next_command(kept.posterior, sources, needed)
     return Verdict(
         converged=converged,
@@ -122,16 +119,6 @@ def _growth_until_safe(kept: Kept, checks: list[Check], errors: list[Check]) -> 
     search = 0 if trips is None else _ROUND_TRIPS_TO_STOP / max(trips, 0.5)
     stricter = [_STOPPING_MARGIN * check.growth for check in errors[-1:]]
     return max(growth, *stricter, min(search, _STOPPING_MARGIN * PATIENCE * growth))
-
-
-def _forecast(kept: Kept, generations: int, growth: float) -> int:
-    """Errors from runs that have yet to mix say little, so it looks only so far ahead."""
-    if growth <= 1:
-        return generations
-    fewest = _GENERATIONS_A_TAXON * len(kept.taxa) if kept.posterior.moves else FEWEST_SAMPLES
-    needed = max(generations * min(max(growth, 1.1), _LONGEST_FORECAST), fewest)
-    unit = 10 ** max(0, int(math.log10(needed)) - 1)
-    return unit * math.ceil(needed / unit)
 
 
 def _headline(kept: Kept, checks: list[Check], tuning: bool) -> str:
