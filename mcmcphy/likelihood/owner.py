@@ -6,10 +6,9 @@ import math
 
 from mcmcphy.errors import InputError, McmcphyError
 from mcmcphy.likelihood.allocation import new_cache, update_cost
-from mcmcphy.likelihood.cache import accept, evaluate, reject
+from mcmcphy.likelihood.cache import accept, evaluate, forget_all, reject, send_block
 from mcmcphy.likelihood.calls import check
-from mcmcphy.likelihood.interface import Shape
-from mcmcphy.likelihood.plugins import find_plugin
+from mcmcphy.likelihood.interface import Instance, Shape
 from mcmcphy.model.state import Model
 from mcmcphy.tree.arcs import Tree
 
@@ -20,9 +19,8 @@ _TOLERANCES = {"double": (1e-6, 1e-9), "single": (0.05, 1e-5)}
 class Likelihood:
     """Compiled code works on `cache`, which is valid for as long as this object lives."""
 
-    def __init__(self, backend: str, shape: Shape, tree: Tree, model: Model, lean: bool) -> None:
-        self._tree, self._model, self._shape = tree, model, shape
-        self._instance = find_plugin(backend).create(shape)
+    def __init__(self, instance: Instance, shape: Shape, tree: Tree, model: Model, lean: bool) -> None:
+        self._instance, self._tree, self._model, self._shape = instance, tree, model, shape
         self.cache = new_cache(shape, self._instance.functions, model, lean)
         self.update_cost = sum(map(update_cost, shape.blocks))
 
@@ -35,6 +33,16 @@ class Likelihood:
             fix = "Look for a fixed frequency or rate of 0 that rules out something in the data."
             raise InputError("the data have no likelihood under the model at its starting values", fix)
         return value
+
+    def lend(self, tree: Tree, model: Model) -> Likelihood:
+        """Another chain's likelihood, in the same buffers. This one is not to be used until `reclaim`."""
+        return Likelihood(self._instance, self._shape, tree, model, self.cache.lean)
+
+    def reclaim(self) -> None:
+        """Rely on nothing that the instance holds."""
+        forget_all(self.cache, self._tree)
+        for block in range(len(self._shape.blocks)):
+            send_block(self.cache, self._model, block)
 
     def check_backend(self) -> None:
         check(self._instance, self.cache.status)

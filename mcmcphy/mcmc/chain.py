@@ -15,7 +15,9 @@ from mcmcphy.likelihood.allocation import cache_shape, with_origin
 from mcmcphy.likelihood.cache import Cache
 from mcmcphy.likelihood.interface import Shape
 from mcmcphy.likelihood.owner import Likelihood
+from mcmcphy.likelihood.plugins import find_plugin
 from mcmcphy.mcmc.adaptation.flips import new_split_flips
+from mcmcphy.mcmc.attention import EdgeWeights
 from mcmcphy.mcmc.clock_starts import restore_ages
 from mcmcphy.mcmc.hardware import Hardware
 from mcmcphy.mcmc.loop import Core, LogDensities, evaluate_priors
@@ -82,6 +84,7 @@ class Chain:
             difference=new_difference(self.tree, analysis.constraints),
             present=LogDensities(),
             proposed=LogDensities(),
+            weights=EdgeWeights(weight=np.zeros(self.tree.edges)),
             flips=new_split_flips(self.tree.edges),
         )
         self._likelihood: Likelihood | None = None
@@ -104,10 +107,34 @@ class Chain:
         evaluate_priors(self.core)
 
     def attach(self, hardware: Hardware, shape: Shape) -> None:
-        core, state = self.core, self.state
-        self._likelihood = likelihood = Likelihood(
-            hardware.backend, shape, self.tree, self.model, hardware.lean
-        )
+        instance = find_plugin(hardware.backend).create(shape)
+        self._use(Likelihood(instance, shape, self.tree, self.model, hardware.lean))
+
+    def borrow_backend(self, lender: Chain) -> None:
+        """Work in another chain's buffers. That one must rest until its `reclaim_backend`."""
+        if lender._likelihood:
+            self._use(lender._likelihood.lend(self.tree, self.model))
+
+    def reclaim_backend(self) -> None:
+        if self._likelihood:
+            self._likelihood.reclaim()
+
+    def move_to(self, state: Mapping[str, np.ndarray]) -> None:
+        """Go to a `portable_state`, as no proposal would."""
+        self.restore(state)
+        self.start_over()
+
+    def start_over(self) -> None:
+        """Compute everything anew, after `start` or after the tree or the values were written directly."""
+        self._adopt_values()
+        self.state.fitch.current[:] = False
+        self.state.focus = NONE
+        if self._likelihood:
+            self._likelihood.reclaim()
+            self.core.present.likelihood = self._likelihood.begin()
+
+    def _use(self, likelihood: Likelihood) -> None:
+        core, state, self._likelihood = self.core, self.state, likelihood
         core.cache = state.cache = likelihood.cache
         core.update_cost = state.update_cost = likelihood.update_cost
         core.uses_data, core.present.likelihood = True, likelihood.begin()

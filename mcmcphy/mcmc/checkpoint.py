@@ -11,7 +11,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 # Raise this whenever the meaning of anything under `internal/` changes.
-INTERNALS_VERSION = 1
+INTERNALS_VERSION = 2
 
 
 def filed_under(prefix: str, arrays: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:

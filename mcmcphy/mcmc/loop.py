@@ -10,9 +10,10 @@ from mcmcphy.jit.random import uniform
 from mcmcphy.jit.struct import Struct
 from mcmcphy.likelihood.cache import Cache, accept, evaluate, reject
 from mcmcphy.mcmc.adaptation.flips import SplitFlips, gain
+from mcmcphy.mcmc.attention import EdgeWeights, follow_edit, weigh_edges
 from mcmcphy.mcmc.operators import Proposers
 from mcmcphy.mcmc.recorder import Recorder, record_change, record_proposal, record_sample
-from mcmcphy.mcmc.schedule import WALK, next_block, seek, walk_on
+from mcmcphy.mcmc.schedule import WALK, log_attention_ratio, next_block, seek, walk_on
 from mcmcphy.mcmc.tempering.rung import (
     ABORTED,
     ACCEPTED,
@@ -64,6 +65,7 @@ class Core(Struct):
     present: LogDensities
     proposed: LogDensities
     stop: int  # of the walk, at `state.focus`
+    weights: EdgeWeights  # of the walk's attention
     flips: SplitFlips
     # Of the proposal under way.
     stale: int
@@ -131,7 +133,11 @@ def _generation(core: Core, rung: Rung, recorder: Recorder, operator: int) -> No
     changes_model = core.proposers.changes_model[operator] != 0
     state.step, state.effort, core.stale, core.evaluated = rung.steps[operator], _OVERHEAD, 0, False
     log_ratio = call_proposal(core.proposers.function[operator], state, core.proposers.options[operator])
+    weighed = False
     if log_ratio > ABORT and _evaluate(core, changes_model):
+        weighed = rung.schedule.attention.uneven and state.focus != NONE and state.tree.journal.rewired
+        if weighed:
+            log_ratio += log_attention_ratio(rung.schedule, core.weights, state)
         log_ratio += rung.power * (proposed.likelihood - present.likelihood)
         log_ratio += proposed.tree_prior - present.tree_prior + proposed.model_prior - present.model_prior
     else:
@@ -144,6 +150,8 @@ def _generation(core: Core, rung: Rung, recorder: Recorder, operator: int) -> No
     if accepted:
         if state.tree.journal.rewired:
             counts[GAIN] += int(gain(core.flips, state) * GAIN_SCALE)
+        if weighed:
+            follow_edit(core.weights, rung.schedule.attention, state.tree, True)
         _keep(core, changes_model)
         counts[ACCEPTED] += 1
         if core.difference.count:
@@ -169,10 +177,11 @@ def advance(core: Core, rung: Rung, recorder: Recorder, until: int) -> None:
     state, schedule, present = core.state, rung.schedule, core.present
     state.power = rung.power
     seek(schedule, rung.made)
+    weigh_edges(core.weights, schedule.attention, state.tree)
     while rung.made < until and not recorder.full and not core.cache.status:
         operator = schedule.block - 1
         if schedule.block == WALK:
-            core.stop = walk_on(schedule, state, core.stop)
+            core.stop = walk_on(schedule, core.weights, state, core.stop)
             operator = schedule.stop_operator[core.stop]
         rung.made += 1
         core.flips.cycles += 1.0 / schedule.cycle_length
@@ -189,3 +198,4 @@ def advance(core: Core, rung: Rung, recorder: Recorder, until: int) -> None:
             state.focus = NONE
             if schedule.block == WALK:
                 evaluate_priors(core)
+                weigh_edges(core.weights, schedule.attention, state.tree)

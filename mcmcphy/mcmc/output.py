@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
@@ -27,6 +27,9 @@ _BUFFERS = {
     "proposal_count": ("proposal_generation", "proposal_operator", "proposal_accepted", "proposal_log_ratio"),
 }
 
+# A generation, and the cold tree's splits before and after something that was no proposal.
+_Replacement = tuple[int, Longs, Longs]
+
 
 class Collector:
     """Holds what this process has recorded until the run is drained."""
@@ -40,6 +43,7 @@ class Collector:
         self.window_proposals = np.zeros((_MOST_WINDOWS, operators), np.int64)
         self._pieces: dict[str, list[np.ndarray]] = defaultdict(list)
         self._handovers: dict[tuple[int, bool], Longs] = {}
+        self._displacements: list[_Replacement] = []
         self.boundary = 0  # `follow_rules` must be called when the run reaches it
 
     def follow_rules(self, generation: int) -> None:
@@ -65,6 +69,12 @@ class Collector:
             self._handovers[generation, entering] = tree.split[tree.tips :].copy()
             self.name_splits(tree)
 
+    def displace(self, generation: int, before: Longs, tree: Tree) -> None:
+        """Note where an interlude has put the cold tree. The history lists that as it does a swap."""
+        if generation > windows(self._settings, generation)[-1][0]:
+            self._displacements.append((generation, before, tree.split.copy()))
+        self.name_splits(tree)
+
     def empty_recorder(self) -> None:
         recorder = self.recorder
         for name in ("parent", "length", "values"):
@@ -77,17 +87,19 @@ class Collector:
 
     def drain(self, communicator: Communicator) -> Output:
         self.empty_recorder()
-        members = communicator.gather_all((dict(self._pieces), self._handovers))
-        self._pieces, self._handovers = defaultdict(list), {}
+        members = communicator.gather_all((dict(self._pieces), self._handovers, self._displacements))
+        self._pieces, self._handovers, self._displacements = defaultdict(list), {}, []
         rows = {
-            name: np.concatenate([p for pieces, _ in members for p in pieces[name]]) for name in members[0][0]
+            name: np.concatenate([p for pieces, *_ in members for p in pieces[name]])
+            for name in members[0][0]
         }
-        handovers = {key: splits for _, own in members for key, splits in own.items()}
+        handovers = {key: splits for _, own, _ in members for key, splits in own.items()}
+        swaps = [(at, handovers[at, False], new) for (at, entering), new in handovers.items() if entering]
         order = np.argsort(rows["proposal_generation"], kind="stable")
         keys, first = np.unique(rows["name_key"], return_index=True)
         return Output(
             self._samples(rows),
-            _changes(rows, handovers),
+            _changes(rows, swaps + [each for *_, own in members for each in own]),
             Proposals(*(rows[name][order] for name in _BUFFERS["proposal_count"])),
             SplitNames(keys, rows["name_taxa"][first]),
         )
@@ -113,11 +125,11 @@ class Collector:
         return np.array(spans, np.int64).reshape(-1, 2), proposals
 
 
-def _changes(rows: Mapping[str, np.ndarray], handovers: Mapping[tuple[int, bool], Longs]) -> Changes:
+def _changes(rows: Mapping[str, np.ndarray], swaps: Sequence[_Replacement]) -> Changes:
     """The moves' changes and the swaps', in order. A swap follows the proposal of its generation."""
     columns = {name: [rows[name]] for name in (*_BUFFERS["change_count"], *_BUFFERS["key_count"])}
-    for generation in sorted(generation for generation, entering in handovers if entering):
-        old, new = (set(handovers[generation, entering].tolist()) for entering in (False, True))
+    for generation, before, after in swaps:
+        old, new = set(before.tolist()), set(after.tolist())
         if old != new:
             swap = ([generation], [SWAP], [len(old - new)], sorted(old - new), sorted(new - old))
             for pieces, piece in zip(columns.values(), swap, strict=True):

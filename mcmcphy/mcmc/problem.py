@@ -9,6 +9,7 @@ import numpy as np
 
 from mcmcphy.data.guide_sites import GuideSites, guide_sites
 from mcmcphy.likelihood.allocation import update_cost
+from mcmcphy.mcmc.interludes import Interlude
 from mcmcphy.mcmc.keeping import sample_interval
 from mcmcphy.mcmc.operators import Operator, make_operators
 from mcmcphy.model.columns import column_names
@@ -58,6 +59,10 @@ class Problem:
         operators = make_operators(self.mixture, self.analysis, model)
         self.moves = tuple(operator.name for operator in operators)
         return operators
+
+    def new_interludes(self, operators: Sequence[Operator]) -> list[Interlude]:
+        """Those of one run, in their order."""
+        return []
 
     @cached_property
     def guide_sites(self) -> GuideSites:

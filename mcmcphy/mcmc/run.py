@@ -5,7 +5,7 @@ Every method is collective. The results depend neither on how the chains are spr
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -16,6 +16,7 @@ from mcmcphy.mcmc.adaptation.rounds import Adaptation
 from mcmcphy.mcmc.chain import Arrays, Chain, shape_for
 from mcmcphy.mcmc.checkpoint import INTERNALS_VERSION, filed_under, unpack
 from mcmcphy.mcmc.hardware import Hardware
+from mcmcphy.mcmc.interludes import Interludes, Moment
 from mcmcphy.mcmc.loop import advance
 from mcmcphy.mcmc.operators import new_proposers
 from mcmcphy.mcmc.output import Collector
@@ -73,6 +74,7 @@ class Run:
         self._collector.follow_rules(self.generation)
         self._earlier_counts = np.zeros((settings.chains, len(self.operators), COUNTS), np.int64)
         self._proposers = new_proposers(self.operators)
+        self.interludes = Interludes(problem.new_interludes(self.operators), communicator)
         self.chains = {int(number): self._new_chain(int(number), saved) for number in chains}
         if saved:
             self._restore(saved)
@@ -114,10 +116,12 @@ class Run:
         for rung, power in zip(self.adaptation.rungs, self._ladder.powers, strict=True):
             rung.power = power
 
-    def advance(self, until: int) -> None:
-        """Go on until the cold chain has made `until` proposals."""
+    def advance(self, until: int, pause: Callable[[], bool] = lambda: False) -> None:
+        """Go on until the cold chain has made `until` proposals, or `pause` holds during an interlude."""
         self._name_cold_splits()
         while self.generation < until:
+            if self.interludes.waiting and not self._do_interludes(pause):
+                return
             interval_end = self.adaptation.round.interval_end(self.generation)
             self._propose_until(min(until, interval_end, self._collector.boundary))
             if self.generation == interval_end:
@@ -125,6 +129,15 @@ class Run:
             if self.generation == self._collector.boundary:
                 self._collector.follow_rules(self.generation)
                 self._name_cold_splits()
+
+    def _do_interludes(self, pause: Callable[[], bool]) -> bool:
+        cold = self.chains.get(int(self._ladder.chain_on[0]))
+        moment = Moment(self._problem, self._index, self.adaptation, cold) if cold else None
+        before = cold.tree.split.copy() if cold else None
+        done = self.interludes.do(self.adaptation, moment, pause)
+        if cold and before is not None:
+            self._collector.displace(self.generation, before, cold.tree)
+        return done
 
     def _name_cold_splits(self) -> None:
         if chain := self.chains.get(int(self._ladder.chain_on[0])):
@@ -162,6 +175,7 @@ class Run:
                     self._collector.hand_over(self.generation, self.chains[number].tree, entering)
         if not intervals_left:
             self._earlier_counts += self.adaptation.next_round()
+            self.interludes.make_due()
             if self._problem.settings.adapt:
                 ladder.tune(current.intervals)
                 self._set_powers()
@@ -194,7 +208,8 @@ class Run:
         """All that the run needs to go on, but for its undrained output. `mcmc.checkpoint` has the layout."""
         own: Arrays = {}
         for number, chain in self.chains.items():
-            chain.verify()
+            if not self.interludes.interrupted:
+                chain.verify()
             own |= filed_under(f"state/chain{number}_", chain.portable_state())
             own |= filed_under(
                 f"internal/chain{number}_", chain.internals() | {"arithmetic": self._arithmetic()}
@@ -211,6 +226,7 @@ class Run:
             **self._ladder.portable_state(),
         }
         internal = {"version": np.array([INTERNALS_VERSION]), **learned, **self._ladder.internals()}
+        internal |= self.interludes.internals()
         chains = {
             key: value for member in self._communicator.gather_all(own) for key, value in member.items()
         }
@@ -223,6 +239,7 @@ class Run:
         self._earlier_counts[:] = saved["counts"]
         self.adaptation.settled = int(saved["settled"][0])
         if "round" in saved:
+            self.interludes.restore(saved)
             self.adaptation.restore(saved)
             self._earlier_counts -= saved["round_counts"]
         else:

@@ -3,7 +3,7 @@
 A *cycle* is a series of *blocks*, each a fixed number of proposals. The first is a walk around the tree. At each arc
 it goes through a list of *stops*: the operators with a focus, each as often as its rate asks. So every proposal finds
 the last one's partials ready, and all the moves share the cost of turning them. Each other operator is a block of its
-own.
+own. The walk may pass some edges by: see `attention`.
 
 Why the walk is valid: on any tree a step permutes the pairs of arc and stop, and the same number of pairs suit their
 move. A block starts at a pair drawn evenly from those, so the pair stays even and independent of the state.
@@ -11,6 +11,7 @@ move. A block starts at a pair drawn evenly from those, so the pair stays even a
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -19,6 +20,7 @@ from mcmcphy.jit.arrays import Floats, Ints
 from mcmcphy.jit.compile import compiled
 from mcmcphy.jit.random import below, uniform
 from mcmcphy.jit.struct import Struct
+from mcmcphy.mcmc.attention import FULL, Attention, EdgeWeights, even_attention, follow_edit, weight_of
 from mcmcphy.moves.move import Focus
 from mcmcphy.moves.state import State
 from mcmcphy.tree.arcs import NONE, Tree, is_tip, next_on_tour
@@ -35,6 +37,10 @@ class Schedule(Struct):
     stop_operator: Ints
     stop_focus: Ints
     stop_chance: Floats  # of making the proposal
+    attention: Attention
+    # The proposals that a tour makes at an edge with full attention, on average.
+    at_tip_edge: float
+    at_inner_edge: float
     # The place that has been reached.
     cycle_number: int
     block: int
@@ -53,6 +59,9 @@ def new_schedule(rates: Floats, foci: Sequence[Focus], tips: int, tours: float) 
     repeats = np.ceil(at_each_focus).astype(int)
     stops = [int(operator) for turn in range(repeats.max()) for operator in np.flatnonzero(repeats > turn)]
     return Schedule(
+        attention=even_attention(),
+        at_tip_edge=at_each_focus @ [(0, 1, 0, 1, 0)[focus] for focus in foci],
+        at_inner_edge=at_each_focus @ [(0, 2, 2, 1, 1)[focus] for focus in foci],
         rates=rates,
         block_rates=[rates[walks].sum(), *np.where(walks, 0.0, rates)],
         cycle_length=rates.sum(),
@@ -93,7 +102,12 @@ def _suits(tree: Tree, focus: int, arc: int) -> bool:
 
 
 @compiled
-def walk_on(schedule: Schedule, state: State, stop: int) -> int:
+def _attends(schedule: Schedule, weights: EdgeWeights, state: State, arc: int) -> bool:
+    return not schedule.attention.uneven or below(state.random, FULL) < weights.weight[arc >> 1]
+
+
+@compiled
+def walk_on(schedule: Schedule, weights: EdgeWeights, state: State, stop: int) -> int:
     """Set the focus for the proposal after the one at `stop`, and return its stop. With no focus, start anywhere."""
     tree, arc, stops = state.tree, state.focus, len(schedule.stop_operator)
     if arc != NONE and schedule.stop_focus[stop] in (_EDGE, _INNER_EDGE):
@@ -101,13 +115,27 @@ def walk_on(schedule: Schedule, state: State, stop: int) -> int:
     while True:
         if state.focus == NONE:
             arc, stop = below(state.random, 2 * tree.edges), below(state.random, stops)
+            if not _attends(schedule, weights, state, arc):
+                continue
         elif stop + 1 < stops:
             stop += 1
         else:
             arc, stop = next_on_tour(tree, arc), 0
+            while not _attends(schedule, weights, state, arc):
+                arc = next_on_tour(tree, arc)
         if (
             _suits(tree, schedule.stop_focus[stop], arc)
             and uniform(state.random) < schedule.stop_chance[stop]
         ):
             state.focus = arc
             return stop
+
+
+@compiled
+def log_attention_ratio(schedule: Schedule, weights: EdgeWeights, state: State) -> float:
+    """Of the focus's share of the attention in a settled tree, and in the committed one."""
+    tree, edge = state.tree, state.focus >> 1
+    old_total = schedule.at_tip_edge * weights.on_tips + schedule.at_inner_edge * weights.on_inner
+    new_total = old_total + schedule.at_inner_edge * follow_edit(weights, schedule.attention, tree, False)
+    new = weight_of(schedule.attention, tree.split[edge])
+    return math.log(new * old_total / (weights.weight[edge] * new_total))

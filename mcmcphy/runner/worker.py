@@ -142,14 +142,18 @@ class Worker:
     def advance(self, limit: int, seconds: float) -> Report:
         """Work until the time is up, a signal comes, or every run here has reached the generation `limit`."""
         deadline = time.perf_counter() + seconds  # on Windows, `monotonic` may stand still for a whole slice
+
+        def pause() -> bool:
+            return time.perf_counter() >= deadline or bool(self._signals.received)
+
         while self._runs:
             began = time.perf_counter()
             start, until = self._next_slice(limit, deadline - began)
             if until <= start:
                 break
             for run in self._runs.values():
-                run.advance(until)
-            self._time_slice(until - start, time.perf_counter() - began)
+                run.advance(until, pause)
+            self._time_slice(max(1, self._generation - start), time.perf_counter() - began)
         return self._report()
 
     def checkpoint(self) -> dict[int, Arrays]:
@@ -166,8 +170,12 @@ class Worker:
     def _speed(self) -> float:
         return self._recent_generations / self._recent_seconds
 
+    @property
+    def _generation(self) -> int:
+        return min(run.generation for run in self._runs.values())
+
     def _next_slice(self, limit: int, seconds_left: float) -> tuple[int, int]:
-        start = min(run.generation for run in self._runs.values())
+        start = self._generation
         going = seconds_left > 0 and not self._signals.received
         length = 1 + int(self._speed * min(seconds_left + 0.002, _SLICE_SECONDS)) if going else 0
         if self.communicator:

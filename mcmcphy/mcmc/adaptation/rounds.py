@@ -74,7 +74,7 @@ class Adaptation:
         seeds: Training,
         communicator: Communicator,
     ) -> None:
-        self._settings, self._operators, self._planner, self._communicator = (
+        self._settings, self.operators, self._planner, self._communicator = (
             settings,
             operators,
             planner,
@@ -88,6 +88,7 @@ class Adaptation:
             "older_hot": nothing,
             "last_cold": nothing,
             "last_hot": nothing,
+            "remembered": nothing,
         }
         self.guide: Guide = empty_guide()
         self.settled = 0  # the generation at which it first had learned enough; 0 until then
@@ -138,7 +139,7 @@ class Adaptation:
             # States less than half a cycle apart differ too little to be worth counting.
             rung.snapshot_every = math.ceil(max(proposals / wanted, rung.schedule.cycle_length / 2))
             rung.snapshots = new_states(proposals // rung.snapshot_every, nodes, self._seeds.values.shape[1])
-            rung.counts = np.zeros((len(self._operators), COUNTS), np.int64)
+            rung.counts = np.zeros((len(self.operators), COUNTS), np.int64)
 
     def counts(self) -> Longs3:
         """[rung, operator, column]: the communicator's counts in this round."""
@@ -162,7 +163,7 @@ class Adaptation:
         counts, number = self.counts(), self.round.number + 1
         if self._settings.adapt:
             cold, *hot = self._snapshots()
-            self._memory = {
+            self._memory |= {
                 "older_cold": self._memory["last_cold"],
                 "older_hot": self._memory["last_hot"],
                 "last_cold": cold,
@@ -178,19 +179,35 @@ class Adaptation:
         self._open(self._plan(number, self.round.end))
         return counts
 
+    @property
+    def cold_states(self) -> Training:
+        """Those of the last two rounds."""
+        return _joined([self._memory["older_cold"], self._memory["last_cold"]])
+
+    @property
+    def remembered(self) -> Training:
+        return self._memory["remembered"]
+
+    def remember(self, states: Training) -> None:
+        """Replace the states that widen the guide's support in every round from this one on."""
+        self._memory["remembered"] = states
+        self._refit_guide(self.round.number if self._settings.adapt else 0)
+
     def _refit(self, number: int) -> None:
-        cold, hot = (
-            _joined([self._memory[f"{age}_{heat}"] for age in ("older", "last")]) for heat in ("cold", "hot")
-        )
-        if len(cold.parent):
-            for operator in self._operators:
+        if len((cold := self.cold_states).parent):
+            for operator in self.operators:
                 if operator.entry.move.learn:
                     operator.entry.move.learn(operator.options, cold)
+        self._refit_guide(number)
+
+    def _refit_guide(self, number: int) -> None:
+        cold = self.cold_states
+        hot = _joined([self._memory[key] for key in ("older_hot", "last_hot", "remembered")])
         # Seed trees stand in for cold states at first, and then only widen the guide's support.
         if number:
             hot = _joined([hot, self._seeds])
         cold = cold if len(cold.parent) else self._seeds
-        if len(cold.parent) and any(operator.entry.move.learns for operator in self._operators):
+        if len(cold.parent) and any(operator.entry.move.learns for operator in self.operators):
             fit_guide(self.guide, self._tree.tips - self._tree.rooted, self._tree.rooted, cold, hot)
 
     def internals(self) -> dict[str, np.ndarray]:
