@@ -37,7 +37,7 @@ def make_operators(mixture: Mixture, analysis: Analysis, model: Model) -> list[O
         move = entry.move
         variants = move.variants(analysis, model) if move.variants else [Variant("", move.options())]
         total = sum(variant.weight for variant in variants)
-        for label, options, need in variants:
+        for label, options, need, _places in variants:
             for key, value in move.defaults.items():
                 setattr(options, key, entry.options.get(key, value))
             share = need / total

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from enum import IntEnum
 from typing import Any, Literal, NamedTuple
@@ -43,6 +43,7 @@ class Variant(NamedTuple):
     label: str  # appended to the move's name, in brackets
     options: Struct
     weight: float = 1.0  # for a parameter move, the most proposals that a cycle needs
+    places: Sequence[int] = ()  # in `Model.values`: those that it is there to mix
 
 
 @dataclass(frozen=True)

@@ -115,7 +115,7 @@ def _if_rate_is_free(analysis: Analysis, model: Model) -> list[Variant]:
         for place in range(model.offsets[index], model.offsets[index + 1])
     ]
     places, powers = zip(*following, strict=True)
-    return [Variant("", Followers(places=places, powers=powers), 2.0)]
+    return [Variant("", Followers(places=places, powers=powers), 2.0, places)]
 
 
 MOVES = (

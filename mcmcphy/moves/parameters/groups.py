@@ -19,7 +19,7 @@ from mcmcphy.moves.learning.fitting import Training
 from mcmcphy.moves.move import Variant
 from mcmcphy.moves.parameters.coordinates import Layout, read_point
 from mcmcphy.moves.parameters.fit import Fit, refit
-from mcmcphy.moves.parameters.targets import freedom, label, rough_spread, sampled, support_of
+from mcmcphy.moves.parameters.targets import freedom, label, places_of, rough_spread, sampled, support_of
 
 MOST_DIMENSIONS = 64  # of one parameter; the correlations of a larger one would take too long to learn
 MOST_ROWS = 2000  # of the states that a fit is made to
@@ -56,15 +56,20 @@ def group_variants(analysis: Analysis, model: Model, weight: float) -> list[Vari
     for users, members in _groups(analysis):
         name = " ".join(label(analysis, index) for index in members)
         rates = analysis.find(analysis.partitions[users[0]], PARTITION_RATES.name)
+        places = places_of(model, *members)
         if len(users) == len(analysis.partitions):
-            variants.append(Variant(name, _new_group(analysis, model, members, can_resize), weight))
+            variants.append(Variant(name, _new_group(analysis, model, members, can_resize), weight, places))
         elif len(users) == 1 and rates is not None and freedom(analysis, rates):
-            variants.append(Variant(name, _new_group(analysis, model, members, False, users[0]), weight))
+            variants.append(
+                Variant(name, _new_group(analysis, model, members, False, users[0]), weight, places)
+            )
             if can_resize:
                 group = _new_group(analysis, model, members, True, users[0])
-                stretching.append(Variant(f"{name} m{{{users[0] + 1}}}", group))
+                stretching.append(
+                    Variant(f"{name} m{{{users[0] + 1}}}", group, places=[*places, group.layout.multiplier])
+                )
         else:
-            variants.append(Variant(name, _new_group(analysis, model, members, False), weight))
+            variants.append(Variant(name, _new_group(analysis, model, members, False), weight, places))
     return variants + [v._replace(weight=weight * min(0.5, 2 / len(stretching))) for v in stretching]
 
 

@@ -123,12 +123,12 @@ def protein_matrix(state: State, target: Target) -> float:
     return 0.0
 
 
-def _submodels(analysis: Analysis, _model: Model) -> list[Variant]:
-    return [variant_for(analysis, index, 2.0) for index in sampled(analysis, [Support.TIED_SIMPLEX])]
+def _submodels(analysis: Analysis, model: Model) -> list[Variant]:
+    return [variant_for(analysis, model, index, 2.0) for index in sampled(analysis, [Support.TIED_SIMPLEX])]
 
 
-def _protein_matrices(analysis: Analysis, _model: Model) -> list[Variant]:
-    return [variant_for(analysis, index, 0.5) for index in sampled(analysis, [Support.CHOICE])]
+def _protein_matrices(analysis: Analysis, model: Model) -> list[Variant]:
+    return [variant_for(analysis, model, index, 0.5) for index in sampled(analysis, [Support.CHOICE])]
 
 
 MOVES = (

@@ -10,6 +10,7 @@ from mcmcphy.model.columns import parameter_columns
 from mcmcphy.model.parameter_types import Support
 from mcmcphy.model.registry import type_of
 from mcmcphy.model.spec import Analysis
+from mcmcphy.model.state import Model
 from mcmcphy.moves.move import Variant
 
 
@@ -55,7 +56,10 @@ def label(analysis: Analysis, index: int) -> str:
     return stem + rest.partition(")")[2]
 
 
-def variant_for(analysis: Analysis, index: int, weight: float) -> Variant:
-    return Variant(
-        label(analysis, index), Target(parameter=index, spread=rough_spread(analysis, index)), weight
-    )
+def places_of(model: Model, *parameters: int) -> list[int]:
+    return [place for index in parameters for place in range(*model.offsets[index : index + 2])]
+
+
+def variant_for(analysis: Analysis, model: Model, index: int, weight: float) -> Variant:
+    target = Target(parameter=index, spread=rough_spread(analysis, index))
+    return Variant(label(analysis, index), target, weight, places_of(model, index))

@@ -69,23 +69,23 @@ def rate_pair(state: State, target: Target) -> float:
     return log_factor + 2.0 * math.log(shrink)
 
 
-def _scalars(analysis: Analysis, _model: Model) -> list[Variant]:
+def _scalars(analysis: Analysis, model: Model) -> list[Variant]:
     return [
-        variant_for(analysis, index, 2 * BESIDE_JOINT if analysis.users[index] else 2 * ALONE)
+        variant_for(analysis, model, index, 2 * BESIDE_JOINT if analysis.users[index] else 2 * ALONE)
         for index in sampled(analysis, SCALARS)
     ]
 
 
-def _simplexes(analysis: Analysis, _model: Model) -> list[Variant]:
+def _simplexes(analysis: Analysis, model: Model) -> list[Variant]:
     return [
-        variant_for(analysis, index, BESIDE_JOINT * freedom(analysis, index))
+        variant_for(analysis, model, index, BESIDE_JOINT * freedom(analysis, index))
         for index in sampled(analysis, [Support.SIMPLEX, Support.TIED_SIMPLEX])
     ]
 
 
-def _rate_pairs(analysis: Analysis, _model: Model) -> list[Variant]:
+def _rate_pairs(analysis: Analysis, model: Model) -> list[Variant]:
     return [
-        variant_for(analysis, index, ALONE * freedom(analysis, index))
+        variant_for(analysis, model, index, ALONE * freedom(analysis, index))
         for index in sampled(analysis, [Support.PARTITION_RATES])
     ]
 
