@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from mcmcphy.jit.arrays import Floats, Floats2, Ints
+from mcmcphy.jit.arrays import Flags, Floats, Floats2, Ints
 from mcmcphy.jit.compile import compiled
 from mcmcphy.jit.struct import Struct
 from mcmcphy.model.parameter_map import (
@@ -43,6 +43,11 @@ class Model(Struct):
     # The blocks whose rows the last `prepare` or `revert` changed, ascending.
     stale_count: int
     stale: Ints
+    # See `confine`.
+    confined: bool
+    first_block: int
+    end_block: int
+    unsent: Flags  # [block] its row has changed without its being listed as stale
     corrected_sites: Floats  # [block]: the sites that a pooled block corrects; 0 for any other
     committed: Floats  # the values at the last commit
     changes: Ints  # [block]
@@ -73,6 +78,7 @@ def new_model(analysis: Analysis, data: Data) -> Model:
         rates=np.zeros((count, categories)),
         invariant=np.zeros(count),
         stale=np.zeros(count),
+        unsent=np.zeros(count),
         changes=np.full(count, _MATRIX | _SITE_RATES | _SCALE),
         corrected_sites=[o.sites * block.pooled for block, o in zip(data.blocks, data.origins, strict=True)],
         **{age + name: np.zeros((count, width)) for name, width in widths.items() for age in ("", "old_")},
@@ -152,12 +158,23 @@ def _scale_rates(model: Model, block: int) -> None:
 
 
 @compiled
+def confine(model: Model, first_block: int, end_block: int) -> None:
+    """Promise that this proposal leaves the likelihood of every block outside a range as it is.
+
+    Their rates may change, but only so as to make up for a factor on all the branches. Only the blocks in the range
+    are then listed as stale. The others' rows follow at the commit, and wait to be sent until they are needed.
+    """
+    model.confined, model.first_block, model.end_block = True, first_block, end_block
+
+
+@compiled
 def prepare(model: Model) -> None:
     """Bring the rows up to date with `values`, which must have a finite prior. May be called repeatedly."""
     parameters = model.map
     model.stale_count = 0
-    for block in range(len(model.changes)):
-        changes = model.changes[block]
+    start, end = (model.first_block, model.end_block) if model.confined else (0, len(model.changes))
+    for block in range(start, end):
+        changes = model.changes[block] | (_SCALE if model.confined else 0)
         first = parameters.frequencies[block]
         if is_outdated(parameters.matrices, block, model.values, model.committed):
             changes |= _MATRIX
@@ -193,7 +210,11 @@ def commit(model: Model) -> None:
             _copy_row(model.frequencies, block, model.old_frequencies, block)
         if model.changes[block] & _SITE_RATES:
             _copy_row(model.unit_rates, block, model.old_unit_rates, block)
+        if model.confined and not model.changes[block]:
+            _scale_rates(model, block)
+            model.unsent[block] = True
         model.changes[block] = 0
+    model.confined = False
 
 
 @compiled
@@ -201,7 +222,7 @@ def revert(model: Model) -> None:
     """Return to the last commit, and list the blocks whose rows that changed."""
     for element in range(len(model.values)):
         model.values[element] = model.committed[element]
-    model.stale_count = 0
+    model.stale_count, model.confined = 0, False
     for block in range(len(model.changes)):
         if model.changes[block] & _MATRIX:
             _copy_row(model.old_eigenvalues, block, model.eigenvalues, block)

@@ -35,6 +35,9 @@ class Layout(Struct):
     clock_rate: int  # a place in the values, or ABSENT if it is not sampled
     multiplier: int  # the place of the named partition's rate, or ABSENT
     rates: int  # the parameter that `multiplier` is part of
+    # The named partition's blocks, if `rates` covers every partition; else an empty range.
+    first_block: int
+    end_block: int
 
 
 @compiled

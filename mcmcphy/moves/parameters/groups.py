@@ -101,6 +101,9 @@ def _new_group(
         assert rates is not None
         layout.rates = rates
         layout.multiplier = model.offsets[rates] + analysis.users[rates].index(partition)
+        if len(analysis.users[rates]) == len(analysis.partitions):
+            blocks = np.flatnonzero(model.map.multiplier == layout.multiplier)
+            layout.first_block, layout.end_block = blocks[0], blocks[-1] + 1
     spreads = [
         each for index in members for each in [rough_spread(analysis, index)] * freedom(analysis, index)
     ]
