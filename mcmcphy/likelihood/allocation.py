@@ -52,6 +52,7 @@ def new_cache(shape: Shape, functions: Functions, model: Model, lean: bool = Fal
     costs = np.array([update_cost(block) for block in shape.blocks])
     cache = Cache(
         functions=functions,
+        model=model,
         batch=Batch(
             blocks=np.arange(blocks),
             matrices=np.zeros(arcs),

@@ -36,6 +36,7 @@ from mcmcphy.tree.outdated import is_edited, mark_outdated
 
 class Cache(Struct):
     functions: Functions
+    model: Model
     batch: Batch
     block_model: BlockModel
     status: int  # the backend's first failure
@@ -100,8 +101,29 @@ def matrix_for(cache: Cache, tree: Tree, edge: int, length: float, afresh: bool)
 
 
 @compiled
+def send_block(cache: Cache, model: Model, block: int) -> None:
+    """Give the backend one block's model."""
+    request = cache.block_model
+    model.unsent[block] = False
+    request.block = block
+    request.invariant = model.invariant[block]
+    for index in range(len(request.eigenvalues)):
+        request.eigenvalues[index] = model.eigenvalues[block, index]
+        request.frequencies[index] = model.frequencies[block, index]
+    for index in range(len(request.vectors)):
+        request.vectors[index] = model.vectors[block, index]
+        request.inverse[index] = model.inverse[block, index]
+    for index in range(len(request.rates)):
+        request.rates[index] = model.rates[block, index]
+    cache.status = cache.status or call_status(cache.functions.set_model, cache.functions.instance, request)
+
+
+@compiled
 def run_batch(cache: Cache) -> None:
     functions = cache.functions
+    for block in cache.batch.blocks[: cache.batch.block_count]:
+        if cache.model.unsent[block]:
+            send_block(cache, cache.model, block)
     cache.status = cache.status or call_status(functions.evaluate, functions.instance, cache.batch)
 
 
@@ -170,23 +192,6 @@ def _evaluate(cache: Cache, tree: Tree, edge: int, afresh: bool) -> None:
 
 
 @compiled
-def send_block(cache: Cache, model: Model, block: int) -> None:
-    """Give the backend one block's model."""
-    request = cache.block_model
-    request.block = block
-    request.invariant = model.invariant[block]
-    for index in range(len(request.eigenvalues)):
-        request.eigenvalues[index] = model.eigenvalues[block, index]
-        request.frequencies[index] = model.frequencies[block, index]
-    for index in range(len(request.vectors)):
-        request.vectors[index] = model.vectors[block, index]
-        request.inverse[index] = model.inverse[block, index]
-    for index in range(len(request.rates)):
-        request.rates[index] = model.rates[block, index]
-    cache.status = cache.status or call_status(cache.functions.set_model, cache.functions.instance, request)
-
-
-@compiled
 def evaluate(cache: Cache, tree: Tree, model: Model, stale: int, afresh: bool) -> float:
     """The log likelihood of a settled tree, to be followed by `accept` or `reject`.
 
@@ -196,7 +201,7 @@ def evaluate(cache: Cache, tree: Tree, model: Model, stale: int, afresh: bool) -
     edited = tree.journal.count > 0
     for index in range(stale):
         send_block(cache, model, model.stale[index])
-    some_blocks = stale > 0 and not (edited or afresh)
+    some_blocks = stale > 0 and not afresh and (model.confined or not edited)
     batch.block_count = stale if some_blocks else len(batch.blocks)
     share = 0.0
     for index in range(batch.block_count):

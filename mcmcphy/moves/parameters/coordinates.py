@@ -19,6 +19,7 @@ from mcmcphy.jit.struct import Struct
 from mcmcphy.model.densities import BETA, UNIFORM
 from mcmcphy.model.parameter_map import ABSENT
 from mcmcphy.model.priors import Priors
+from mcmcphy.model.state import confine
 from mcmcphy.moves.state import State
 from mcmcphy.tree.ages import stretch
 from mcmcphy.tree.edits import set_length
@@ -148,6 +149,8 @@ def resize(state: State, layout: Layout, change: float) -> float:
         values[layout.multiplier] *= math.exp(change)
         log_factor = normalise(priors, values, layout.rates)
         log_ratio = change - (priors.offsets[layout.rates + 1] - priors.offsets[layout.rates]) * log_factor
+        if layout.end_block:
+            confine(state.model, layout.first_block, layout.end_block)
     factor = math.exp(log_factor)
     if layout.clock_rate != ABSENT:
         values[layout.clock_rate] *= factor
