@@ -9,6 +9,7 @@ import numpy as np
 
 from mcmcphy.data.guide_sites import GuideSites, guide_sites
 from mcmcphy.likelihood.allocation import update_cost
+from mcmcphy.mcmc.curvature import Curvature
 from mcmcphy.mcmc.interludes import Interlude
 from mcmcphy.mcmc.keeping import sample_interval
 from mcmcphy.mcmc.operators import Operator, make_operators
@@ -62,7 +63,7 @@ class Problem:
 
     def new_interludes(self, operators: Sequence[Operator]) -> list[Interlude]:
         """Those of one run, in their order."""
-        return []
+        return [Curvature(operators)]
 
     @cached_property
     def guide_sites(self) -> GuideSites:

@@ -16,6 +16,7 @@ from mcmcphy.jit.compile import compiled
 from mcmcphy.jit.struct import Struct
 
 MOST_SKEW = 0.7  # at 1, the map would no longer be onto
+CURVATURE_DRAWS = 2.0  # what the covariance from the curvature is worth, for each dimension
 
 
 class Fit(Struct):
@@ -27,21 +28,43 @@ class Fit(Struct):
     factor: Floats2  # lower triangular
 
 
-def refit(fit: Fit, points: Floats2, spreads: Floats, straight: Ints) -> None:
-    """Fit to `points`, a row each in the order of visiting. With too little to go on, keep to `spreads`.
+class Laplace(Struct):
+    """The normal approximation that the curvature gives, given one tree. Its arrays are empty until it is known."""
 
-    The coordinates listed in `straight` keep their skew.
+    references: Ints  # those of its coordinates: see `Layout`
+    centre: Floats
+    covariance: Floats2
+    recent: bool  # it is newer than all the run's states, which may still be climbing
+
+
+def refit(
+    fit: Fit, points: Floats2, spreads: Floats, straight: Ints, normal: tuple[Floats, Floats2] | None = None
+) -> None:
+    """Fit to `points`, a row each in the order of visiting. The coordinates listed in `straight` keep their skew.
+
+    `normal` is a centre and a covariance, which give way to the points as those accumulate. With too little to go
+    on, the fit keeps to it, or else to `spreads`.
     """
     size = len(spreads)
-    fit.learned = len(points) > size + 1 and bool(np.ptp(points, axis=0)[1:].min() > 0)
-    if not fit.learned:
-        fit.centre = fit.skew = fit.mean = np.zeros(size)
-        fit.scale, fit.factor = spreads, np.eye(size)
+    enough = len(points) > size + 1 and bool(np.ptp(points, axis=0)[min(1, size - 1) :].min() > 0)
+    fit.learned = enough or normal is not None
+    if not enough:
+        fit.centre, covariance = normal or (np.zeros(size), np.diag(spreads**2))
+        fit.skew = fit.mean = np.zeros(size)
+        fit.scale = np.sqrt(covariance.diagonal())
+        fit.factor = np.linalg.cholesky(covariance / np.outer(fit.scale, fit.scale)).astype(np.float64)
         return
     low, fit.centre, high = np.quantile(points, [0.05, 0.5, 0.95], axis=0)
     fit.scale = np.maximum(points.std(axis=0), 1e-3 * spreads)
+    draws = _independent_draws((points - fit.centre) / fit.scale)
+    if normal:
+        doubt = CURVATURE_DRAWS * size / (CURVATURE_DRAWS * size + draws)
+        fit.scale = np.sqrt((1.0 - doubt) * fit.scale**2 + doubt * normal[1].diagonal())
+        fallback = normal[1] / np.outer(fit.scale, fit.scale)
+    else:
+        # Few draws give false correlations. The doubt must fade fast, or it blurs the true ridges.
+        doubt, fallback = (size / (size + draws)) ** 2, np.eye(size)
     standard = (points - fit.centre) / fit.scale
-    draws = _independent_draws(standard)
     # The skew that puts these two quantiles at equal distances from the median.
     ends = (np.array([low, high]) - fit.centre) / fit.scale
     skew = -ends.sum(axis=0) / np.maximum((np.hypot(1.0, ends) - 1.0).sum(axis=0), 1e-9)
@@ -49,9 +72,7 @@ def refit(fit: Fit, points: Floats2, spreads: Floats, straight: Ints) -> None:
     fit.skew = np.clip(skew * draws / (draws + 30.0), -MOST_SKEW, MOST_SKEW)
     unskewed = standard + fit.skew * (np.hypot(1.0, standard) - 1.0)
     fit.mean = unskewed.mean(axis=0)
-    # Few draws give false correlations. The doubt must fade fast, or it blurs the true ridges.
-    doubt = (size / (size + draws)) ** 2
-    covariance: Floats2 = (1.0 - doubt) * np.cov(unskewed.T) + doubt * np.eye(size)
+    covariance = (1.0 - doubt) * np.cov(unskewed.T) + doubt * fallback
     fit.factor = np.linalg.cholesky(covariance).astype(np.float64)
 
 

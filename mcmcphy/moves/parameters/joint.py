@@ -20,6 +20,8 @@ from mcmcphy.moves.state import ABORT, State
 
 LEAST_POWER = 0.05  # below it the prior, not the heat, sets the width
 EXTRA_FREEDOM = 4.0  # the t distribution's degrees of freedom, beyond its dimension
+# A little past a right angle, the new point leans away from the old. That makes up for some of the rejections.
+WIDEST_TURN = 1.75
 
 
 @compiled
@@ -96,7 +98,7 @@ MOVES = (
         "parameter",
         trees="any",
         tuning=Tuning(2.0, 0.25, 0.05, 20.0),
-        variants=functools.partial(group_variants, weight=0.5),
+        variants=functools.partial(group_variants, weight=0.15),
         learn=learn_group,
     ),
     Move(
@@ -104,7 +106,7 @@ MOVES = (
         joint_draw,
         "parameter",
         trees="any",
-        tuning=Tuning(1.0, 0.25, 0.3, math.pi / 2),
+        tuning=Tuning(1.3, 0.25, 0.3, WIDEST_TURN),
         variants=functools.partial(group_variants, weight=2.0),
         learn=learn_group,
     ),

@@ -42,7 +42,11 @@ def freedom(analysis: Analysis, index: int) -> int:
 
 def rough_spread(analysis: Analysis, index: int) -> float:
     """A guess at the posterior standard deviation of a parameter's logarithm, from its number of sites."""
-    sites = sum(analysis.partitions[n].characters.codes.shape[1] for n in analysis.users[index])
+    return spread_for(analysis, analysis.users[index])
+
+
+def spread_for(analysis: Analysis, partitions: Collection[int]) -> float:
+    sites = sum(analysis.partitions[n].characters.codes.shape[1] for n in partitions)
     return min(1.0, 4.0 / math.sqrt(sites)) if sites else 0.3
 
 

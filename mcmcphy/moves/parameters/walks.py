@@ -12,11 +12,12 @@ from mcmcphy.model.spec import Analysis
 from mcmcphy.model.state import Model
 from mcmcphy.moves.move import Move, Tuning, Variant
 from mcmcphy.moves.parameters.coordinates import from_line, log_slope, normalise, to_line
+from mcmcphy.moves.parameters.groups import MOST_DIMENSIONS, rescales_alone
 from mcmcphy.moves.parameters.targets import Target, freedom, sampled, variant_for
 from mcmcphy.moves.state import ABORT, State
 
 # For each dimension. Where the joint moves apply they do most of the work, and these are the safety net.
-BESIDE_JOINT, ALONE = 0.1, 0.5
+BESIDE_JOINT, TOO_LARGE, ALONE = 0.015, 0.1, 0.5
 
 
 @compiled(by_address=True)
@@ -77,15 +78,24 @@ def _scalars(analysis: Analysis, model: Model) -> list[Variant]:
 
 
 def _simplexes(analysis: Analysis, model: Model) -> list[Variant]:
-    return [
-        variant_for(analysis, model, index, BESIDE_JOINT * freedom(analysis, index))
+    sizes = {
+        index: freedom(analysis, index)
         for index in sampled(analysis, [Support.SIMPLEX, Support.TIED_SIMPLEX])
+    }
+    return [
+        variant_for(analysis, model, index, size * (TOO_LARGE if size > MOST_DIMENSIONS else BESIDE_JOINT))
+        for index, size in sizes.items()
     ]
 
 
 def _rate_pairs(analysis: Analysis, model: Model) -> list[Variant]:
     return [
-        variant_for(analysis, model, index, ALONE * freedom(analysis, index))
+        variant_for(
+            analysis,
+            model,
+            index,
+            freedom(analysis, index) * (2 * BESIDE_JOINT if rescales_alone(analysis, index) else ALONE),
+        )
         for index in sampled(analysis, [Support.PARTITION_RATES])
     ]
 
