@@ -18,7 +18,7 @@ from mcmcphy.jit.random import new_generator
 from mcmcphy.mcmc.adaptation.rounds import Adaptation
 from mcmcphy.mcmc.chain import Arrays, Chain
 from mcmcphy.mcmc.interludes import Moment
-from mcmcphy.mcmc.loop import Core, _evaluate, _keep, _take_back
+from mcmcphy.mcmc.loop import Core, evaluate_proposal, keep, take_back
 from mcmcphy.mcmc.operators import Operator
 from mcmcphy.model.parameter_map import ABSENT
 from mcmcphy.moves.parameters.coordinates import Layout, read_point, resize, write_point
@@ -41,7 +41,7 @@ class _Found(NamedTuple):
 
 
 @compiled
-def _log_gain(core: Core, layout: Layout, resizes: bool, point: Floats, here: Floats, keep: bool) -> float:
+def _log_gain(core: Core, layout: Layout, resizes: bool, point: Floats, here: Floats, stay: bool) -> float:
     """Of the posterior density in a group's coordinates, from the chain's state to a point. `here` is scratch."""
     state, present, proposed = core.state, core.present, core.proposed
     core.stale, core.evaluated = 0, False
@@ -49,15 +49,15 @@ def _log_gain(core: Core, layout: Layout, resizes: bool, point: Floats, here: Fl
     gain += write_point(layout, point, state.model.values)
     if resizes:
         gain += resize(state, layout, point[0] - here[0])
-    if not _evaluate(core, True):
-        _take_back(core, True)
+    if not evaluate_proposal(core, True):
+        take_back(core, True)
         return -math.inf
     gain += proposed.likelihood - present.likelihood
     gain += proposed.tree_prior - present.tree_prior + proposed.model_prior - present.model_prior
-    if keep:
-        _keep(core, True)
+    if stay:
+        keep(core, True)
     else:
-        _take_back(core, True)
+        take_back(core, True)
     return gain
 
 

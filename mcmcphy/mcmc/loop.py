@@ -73,7 +73,7 @@ class Core(Struct):
 
 
 @compiled
-def _evaluate(core: Core, changes_model: bool) -> bool:
+def evaluate_proposal(core: Core, changes_model: bool) -> bool:
     """Fill in `core.proposed`. False if the proposal is aborted, or outside the prior's support."""
     tree, model, proposed = core.state.tree, core.state.model, core.proposed
     edited = tree.journal.count > 0
@@ -102,7 +102,7 @@ def _evaluate(core: Core, changes_model: bool) -> bool:
 
 
 @compiled
-def _keep(core: Core, changes_model: bool) -> None:
+def keep(core: Core, changes_model: bool) -> None:
     state, present, proposed = core.state, core.present, core.proposed
     if core.evaluated:
         accept(core.cache, state.tree, core.stale)
@@ -118,7 +118,7 @@ def _keep(core: Core, changes_model: bool) -> None:
 
 
 @compiled
-def _take_back(core: Core, changes_model: bool) -> None:
+def take_back(core: Core, changes_model: bool) -> None:
     model = core.state.model
     undo(core.state.tree)
     if changes_model:
@@ -134,7 +134,7 @@ def _generation(core: Core, rung: Rung, recorder: Recorder, operator: int) -> No
     state.step, state.effort, core.stale, core.evaluated = rung.steps[operator], _OVERHEAD, 0, False
     log_ratio = call_proposal(core.proposers.function[operator], state, core.proposers.options[operator])
     weighed = False
-    if log_ratio > ABORT and _evaluate(core, changes_model):
+    if log_ratio > ABORT and evaluate_proposal(core, changes_model):
         weighed = rung.schedule.attention.uneven and state.focus != NONE and state.tree.journal.rewired
         if weighed:
             log_ratio += log_attention_ratio(rung.schedule, core.weights, state)
@@ -152,14 +152,14 @@ def _generation(core: Core, rung: Rung, recorder: Recorder, operator: int) -> No
             counts[GAIN] += int(gain(core.flips, state) * GAIN_SCALE)
         if weighed:
             follow_edit(core.weights, rung.schedule.attention, state.tree, True)
-        _keep(core, changes_model)
+        keep(core, changes_model)
         counts[ACCEPTED] += 1
         if core.difference.count:
             counts[CHANGED] += 1
             if rung.cold and recorder.keeps_changes:
                 record_change(recorder, state.tree, core.difference, operator)
     else:
-        _take_back(core, changes_model)
+        take_back(core, changes_model)
     if rung.cold and recorder.keeps_proposals:
         record_proposal(recorder, operator, accepted, log_ratio)
 
