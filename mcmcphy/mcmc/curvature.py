@@ -21,6 +21,7 @@ from mcmcphy.mcmc.interludes import Moment
 from mcmcphy.mcmc.loop import Core, evaluate_proposal, keep, take_back
 from mcmcphy.mcmc.operators import Operator
 from mcmcphy.model.parameter_map import ABSENT
+from mcmcphy.moves.parameters.category_shift import LEAST_GAP, MOST_GAP, fastest_rates
 from mcmcphy.moves.parameters.coordinates import Layout, read_point, resize, write_point
 from mcmcphy.moves.parameters.fit import Laplace
 from mcmcphy.moves.parameters.groups import Group, adopt, largest_shares, learn_group, rebased
@@ -28,6 +29,7 @@ from mcmcphy.moves.parameters.newton import Summit, climb, survey
 
 MOST_STEPS = (8, 3, 2, 2)  # of the climb before each of the first rounds
 SURVEYS = (3,)  # the rounds before which the whole Hessian is taken
+FIRST_SHIFTS = (-4.0, -3.0, -2.0, -1.0, 1.0)  # of the logarithm of a partition's rate
 MOST_DIMENSIONS = 32  # of a group; a Hessian costs half their square in likelihoods
 _WORK_BETWEEN_PAUSES = 1e8  # nominal nanoseconds
 
@@ -88,6 +90,14 @@ class _Slope:
         self.start[tied] += 1e-6 * np.sqrt(tied + 1.0)
         self.work = 0.0
 
+    def shifts(self, first: bool) -> Sequence[float]:
+        """Of the size, to where a partition's rate may have a higher peak. See `category_shift`."""
+        if not self.layout.end_block:
+            return ()
+        top, second = fastest_rates(self._chain.model, self.layout.first_block)
+        gaps = (top - second, second - top) if LEAST_GAP < top - second < MOST_GAP else ()
+        return FIRST_SHIFTS if first else gaps
+
     def whole(self, points: Floats2) -> Floats2:
         rows = np.tile(self.start, (len(points), 1))
         rows[:, self.free] = points
@@ -117,15 +127,17 @@ def _explore(slope: _Slope, group: Group, number: int) -> Generator[None, None, 
     free = slope.free
     covariance = rebased(group.laplace, slope.layout)[1] if number else np.diag(group.spreads**2)
     point = slope.start[free]
-    start = Summit(point, (yield from slope.density(point[None]))[0], covariance[free, free])
-    if not math.isfinite(start.height):
+    points = point + np.outer([0.0, *slope.shifts(first=not number)], np.arange(len(point)) == 0)
+    heights = yield from slope.density(points)
+    if not math.isfinite(heights[0]):
         return _Found(slope.layout.references, slope.start, covariance), False
+    start = Summit(points[heights.argmax()], heights.max(), covariance[free, free])
     summit = yield from climb(slope.density, start, MOST_STEPS[number], number > 1)
     centre, covariance[free, free] = summit.point, summit.covariance
     if number in SURVEYS:
         centre, covariance[free, free] = yield from survey(slope.density, summit)
     # A draw from the posterior lies half a chi-square below the top.
-    astray = summit.height - start.height > len(point) / 2 + 2 * math.sqrt(2 * len(point))
+    astray = summit.height - heights[0] > len(point) / 2 + 2 * math.sqrt(2 * len(point))
     if astray:
         slope.go_to(summit.point)
     return _Found(slope.layout.references, slope.whole(centre[None])[0], covariance), astray

@@ -184,8 +184,14 @@ def fill_rate_matrix(parameters: ParameterMap, block: int, values: Floats, frequ
 
 
 @compiled
+def compute_site_rates(parameters: ParameterMap, block: int, values: Floats) -> None:
+    """Leave the rates of a block's categories in `parameters.unit_rates`."""
+    _call(parameters.site_rates, block, values)
+
+
+@compiled
 def fill_site_rates(parameters: ParameterMap, block: int, values: Floats, rates: Floats2) -> None:
     """Write the rates of a block's categories to its row, before any scaling."""
-    _call(parameters.site_rates, block, values)
+    compute_site_rates(parameters, block, values)
     for category in range(parameters.categories[block]):
         rates[block, category] = parameters.unit_rates[category]

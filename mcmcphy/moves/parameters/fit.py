@@ -1,13 +1,16 @@
-"""A skewed normal approximation to the posterior of a group of parameters, learned from a run's own states.
+"""A skewed normal approximation to the posterior of a group of parameters, from its curvature and from states.
 
-Each coordinate is centred, scaled and *unskewed*, x -> x + skew (sqrt(1 + x^2) - 1), which also
-straightens ridges such as that between the gamma shape and the invariant share. The unskewed coordinates are
-`factor @ white` about their mean, where `white` has no correlations and unit variance.
+Each coordinate is centred, *bent*, x -> (exp(power x) - 1) / power (Box and Cox 1964), and scaled. A rate that few
+changes bear on has a long tail toward zero, where fresh draws would stick; its cube root is all but normal.
+The result is *unskewed*, x -> x + skew (sqrt(1 + x^2) - 1), which also straightens ridges such as that between the
+gamma shape and the invariant share. The unskewed coordinates are `factor @ white` about their mean, where `white` has
+no correlations and unit variance.
 """
 
 from __future__ import annotations
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,13 +18,17 @@ from mcmcphy.jit.arrays import Floats, Floats2, Ints
 from mcmcphy.jit.compile import compiled
 from mcmcphy.jit.struct import Struct
 
+CUBE_ROOT, NO_BEND = 1 / 3, 1e-6  # powers; one of 0 would need a formula of its own
+POWER_DOUBT = 0.1  # the standard deviation of a power about its first guess
 MOST_SKEW = 0.7  # at 1, the map would no longer be onto
-CURVATURE_DRAWS = 2.0  # what the covariance from the curvature is worth, for each dimension
+SCALE_DRAWS = 15.0  # what the spreads that the curvature gives are worth
+SKEW_DRAWS = 200.0  # the skew that this many show is believed by half
 
 
 class Fit(Struct):
     learned: bool  # until then, only `scale` means anything
     centre: Floats
+    power: Floats
     scale: Floats
     skew: Floats
     mean: Floats
@@ -37,43 +44,87 @@ class Laplace(Struct):
     recent: bool  # it is newer than all the run's states, which may still be climbing
 
 
-def refit(
-    fit: Fit, points: Floats2, spreads: Floats, straight: Ints, normal: tuple[Floats, Floats2] | None = None
-) -> None:
-    """Fit to `points`, a row each in the order of visiting. The coordinates listed in `straight` keep their skew.
+class Guess(NamedTuple):
+    """What is known without any states."""
 
-    `normal` is a centre and a covariance, which give way to the points as those accumulate. With too little to go
-    on, the fit keeps to it, or else to `spreads`.
-    """
-    size = len(spreads)
-    enough = len(points) > size + 1 and bool(np.ptp(points, axis=0)[min(1, size - 1) :].min() > 0)
-    fit.learned = enough or normal is not None
-    if not enough:
-        fit.centre, covariance = normal or (np.zeros(size), np.diag(spreads**2))
-        fit.skew = fit.mean = np.zeros(size)
-        fit.scale = np.sqrt(covariance.diagonal())
-        fit.factor = np.linalg.cholesky(covariance / np.outer(fit.scale, fit.scale)).astype(np.float64)
+    spreads: Floats
+    powers: Floats
+    straight: Ints  # the coordinates that must keep their power and their skew
+    normal: tuple[Floats, Floats2] | None  # a centre and a covariance
+
+
+def refit(fit: Fit, points: Floats2, guess: Guess) -> None:
+    """Fit to `points`, a row each in the order of visiting. The guess gives way to them as they accumulate."""
+    size = len(guess.spreads)
+    if len(points) <= size + 1 or not np.ptp(points, axis=0)[min(1, size - 1) :].min() > 0:
+        _keep_to(fit, guess)
         return
-    low, fit.centre, high = np.quantile(points, [0.05, 0.5, 0.95], axis=0)
-    fit.scale = np.maximum(points.std(axis=0), 1e-3 * spreads)
-    draws = _independent_draws((points - fit.centre) / fit.scale)
-    if normal:
-        doubt = CURVATURE_DRAWS * size / (CURVATURE_DRAWS * size + draws)
-        fit.scale = np.sqrt((1.0 - doubt) * fit.scale**2 + doubt * normal[1].diagonal())
-        fallback = normal[1] / np.outer(fit.scale, fit.scale)
+    ordered = np.sort(points, axis=0)
+    ends = ordered[[len(points) // 20, -1 - len(points) // 20]]
+    fit.learned, fit.centre = True, ordered[len(points) // 2].copy()
+    bent = _bend(points - fit.centre, guess.powers)
+    spread = np.maximum(bent.std(axis=0), 1e-3 * guess.spreads)
+    standard = (bent - bent.mean(axis=0)) / spread
+    draws = _independent_draws(standard)
+    fit.power = _powers(guess, spread, (standard * standard * standard).mean(axis=0), draws)
+    bent = _bend(points - fit.centre, fit.power)
+    fit.scale = np.maximum(bent.std(axis=0), 1e-3 * guess.spreads)
+    if guess.normal:
+        fit.scale = np.sqrt(
+            (draws * fit.scale**2 + SCALE_DRAWS * guess.normal[1].diagonal()) / (draws + SCALE_DRAWS)
+        )
+    # The skew that puts the two ends at equal distances from the median.
+    ends = _bend(ends - fit.centre, fit.power) / fit.scale
+    skew = -ends.sum(axis=0) / np.maximum((np.hypot(1.0, ends) - 1.0).sum(axis=0), 1e-9)
+    skew[guess.straight] = 0.0
+    fit.skew = np.clip(skew * draws / (draws + SKEW_DRAWS), -MOST_SKEW, MOST_SKEW)
+    standard = bent / fit.scale
+    unskewed = standard + fit.skew * (np.sqrt(1.0 + standard * standard) - 1.0)
+    fit.mean = unskewed.mean(axis=0)
+    unskewed -= fit.mean
+    covariance = unskewed.T @ unskewed / (len(points) - 1)
+    if guess.normal:
+        covariance = _blended(covariance, draws, guess.normal[1] / np.outer(fit.scale, fit.scale))
     else:
         # Few draws give false correlations. The doubt must fade fast, or it blurs the true ridges.
-        doubt, fallback = (size / (size + draws)) ** 2, np.eye(size)
-    standard = (points - fit.centre) / fit.scale
-    # The skew that puts these two quantiles at equal distances from the median.
-    ends = (np.array([low, high]) - fit.centre) / fit.scale
-    skew = -ends.sum(axis=0) / np.maximum((np.hypot(1.0, ends) - 1.0).sum(axis=0), 1e-9)
-    skew[straight] = 0.0
-    fit.skew = np.clip(skew * draws / (draws + 30.0), -MOST_SKEW, MOST_SKEW)
-    unskewed = standard + fit.skew * (np.hypot(1.0, standard) - 1.0)
-    fit.mean = unskewed.mean(axis=0)
-    covariance = (1.0 - doubt) * np.cov(unskewed.T) + doubt * fallback
+        doubt = (size / (size + draws)) ** 2
+        covariance = (1.0 - doubt) * covariance + doubt * np.eye(size)
+    covariance *= 1.0 + 1.0 / math.sqrt(draws + size)  # too wide a fit costs less than too narrow a one
     fit.factor = np.linalg.cholesky(covariance).astype(np.float64)
+
+
+def _keep_to(fit: Fit, guess: Guess) -> None:
+    size = len(guess.spreads)
+    fit.learned = guess.normal is not None
+    fit.centre, covariance = guess.normal or (np.zeros(size), np.diag(guess.spreads**2))
+    fit.power = guess.powers if fit.learned else np.full(size, NO_BEND)
+    fit.scale, fit.skew = np.sqrt(covariance.diagonal()), np.zeros(size)
+    fit.mean = -fit.power * fit.scale  # bending moves the top
+    fit.factor = np.linalg.cholesky(covariance / np.outer(fit.scale, fit.scale)).astype(np.float64)
+
+
+def _blended(seen: Floats2, draws: float, foreseen: Floats2) -> Floats2:
+    """Correlations are shrunk toward those foreseen as far as chance explains the difference (Ledoit and Wolf 2004)."""
+    size = len(seen)
+    own, other = (np.sqrt(np.maximum(each.diagonal(), 1e-12)) for each in (seen, foreseen))
+    seen, foreseen = seen / np.outer(own, own), foreseen / np.outer(other, other)
+    departure = np.linalg.solve(foreseen, seen) - np.eye(size)
+    doubt = 1.5 * size * (size - 1) / draws / max(np.sum(departure * departure.T), 1e-9)
+    doubt = np.clip(doubt, (size / (size + draws)) ** 2, 1.0)
+    spreads = np.sqrt((draws * own**2 + SCALE_DRAWS * other**2) / (draws + SCALE_DRAWS))
+    return ((1.0 - doubt) * seen + doubt * foreseen) * np.outer(spreads, spreads)
+
+
+def _bend(offsets: Floats2, powers: Floats) -> Floats2:
+    return np.expm1(powers * offsets) / powers
+
+
+def _powers(guess: Guess, spread: Floats, skewness: Floats, draws: float) -> Floats:
+    """Raising a power by p adds about 3 p spread to the skewness, whose estimate has a variance of 6 / draws."""
+    change = -skewness * 3.0 * spread / (9.0 * spread**2 + 6.0 / (draws * POWER_DOUBT**2))
+    change[guess.straight] = 0.0
+    powers = np.clip(guess.powers + change, -CUBE_ROOT, 1.5 * CUBE_ROOT)
+    return np.where(np.abs(powers) < NO_BEND, NO_BEND, powers)
 
 
 def _independent_draws(standard: Floats2) -> float:
@@ -87,9 +138,10 @@ def whiten(fit: Fit, widening: float, point: Floats, white: Floats) -> float:
     """Return log |d white / d point|, up to a constant. The fit's scales are multiplied by `widening`."""
     log_jacobian = 0.0
     for axis in range(len(point)):
-        standard = (point[axis] - fit.centre[axis]) / (fit.scale[axis] * widening)
+        raised = fit.power[axis] * (point[axis] - fit.centre[axis])
+        standard = math.expm1(raised) / (fit.power[axis] * fit.scale[axis] * widening)
         root = math.sqrt(1.0 + standard * standard)
-        log_jacobian += math.log1p(fit.skew[axis] * standard / root)
+        log_jacobian += raised + math.log1p(fit.skew[axis] * standard / root)
         rest = standard + fit.skew[axis] * (root - 1.0) - fit.mean[axis]
         for earlier in range(axis):
             rest -= fit.factor[axis, earlier] * white[earlier]
@@ -99,7 +151,7 @@ def whiten(fit: Fit, widening: float, point: Floats, white: Floats) -> float:
 
 @compiled
 def colour(fit: Fit, widening: float, white: Floats, point: Floats) -> float:
-    """The inverse of `whiten`. It returns the same Jacobian."""
+    """The inverse of `whiten`. It returns the same Jacobian, which is not finite if no point is so white."""
     log_jacobian = 0.0
     for axis in range(len(point)):
         skew = fit.skew[axis]
@@ -109,6 +161,7 @@ def colour(fit: Fit, widening: float, white: Floats, point: Floats) -> float:
         standard = (unskewed - skew * math.sqrt(unskewed * unskewed + 1.0 - skew * skew)) / (
             1.0 - skew * skew
         )
-        log_jacobian += math.log1p(skew * standard / math.sqrt(1.0 + standard * standard))
-        point[axis] = fit.centre[axis] + fit.scale[axis] * widening * standard
+        raised = math.log1p(fit.power[axis] * fit.scale[axis] * widening * standard)
+        log_jacobian += raised + math.log1p(skew * standard / math.sqrt(1.0 + standard * standard))
+        point[axis] = fit.centre[axis] + raised / fit.power[axis]
     return log_jacobian

@@ -9,16 +9,17 @@ import numpy as np
 from mcmcphy.jit.arrays import Floats, Floats2, Ints
 from mcmcphy.jit.compile import compiled
 from mcmcphy.jit.struct import Struct
+from mcmcphy.model.densities import BETA_PRIME, LOGNORMAL
 from mcmcphy.model.parameter_map import ABSENT
 from mcmcphy.model.parameter_types import SCALARS, SIMPLEXES, Support
-from mcmcphy.model.priors import CLASS_DIRICHLET
+from mcmcphy.model.priors import CLASS_DIRICHLET, DIRICHLET
 from mcmcphy.model.site_rates.scales import PARTITION_RATES
 from mcmcphy.model.spec import Analysis
 from mcmcphy.model.state import Model
 from mcmcphy.moves.learning.fitting import Training
 from mcmcphy.moves.move import Variant
 from mcmcphy.moves.parameters.coordinates import Layout, read_point
-from mcmcphy.moves.parameters.fit import Fit, Laplace, refit
+from mcmcphy.moves.parameters.fit import CUBE_ROOT, NO_BEND, Fit, Guess, Laplace, refit
 from mcmcphy.moves.parameters.targets import (
     freedom,
     label,
@@ -31,6 +32,7 @@ from mcmcphy.moves.parameters.targets import (
 
 MOST_DIMENSIONS = 64  # of one parameter; the correlations of a larger one would take too long to learn
 MOST_ROWS = 2000  # of the states that a fit is made to
+RATIO_POWER = 0.2  # less than a cube root, as the reference has a tail toward zero too
 TIE_BLUR = 0.2  # of the rough spread
 
 _USABLE_ROWS: WeakKeyDictionary[Training, tuple[Floats2, Floats]] = WeakKeyDictionary()
@@ -45,6 +47,7 @@ class Group(Struct):
     fit: Fit
     laplace: Laplace
     spreads: Floats  # [coordinate] see `rough_spread`
+    powers: Floats  # [coordinate] the first guess at `Fit.power`
     tied: int  # the place in the values of the group's mixed exchangeabilities
     tied_axes: Ints  # their coordinates, with ABSENT for the reference; empty if the group has none
     # Scratch. The first `held` normals are those of the subspace that the move keeps to.
@@ -153,8 +156,30 @@ def _new_group(
     )
     group.point, group.white, group.free = np.zeros((3, size))
     _set_references(group, layout.references)
-    refit(group.fit, np.zeros((0, size)), all_spreads, group.tied_axes[:0])
+    group.powers = [
+        CUBE_ROOT,
+        *(_power(model, index) for index in members for _ in range(freedom(analysis, index))),
+    ]
+    _refit(group, np.zeros((0, size)))
     return group
+
+
+def _power(model: Model, index: int) -> float:
+    family = model.priors.families[index]
+    if family in (LOGNORMAL, BETA_PRIME) or model.priors.lower[index] < 0.0:
+        return NO_BEND  # these have like tails on both sides
+    return RATIO_POWER if family in (DIRICHLET, CLASS_DIRICHLET) else CUBE_ROOT
+
+
+def _refit(group: Group, points: Floats2) -> None:
+    # Ties must stay linear, so their coordinates keep their skew; and a tie that has always held may yet part.
+    straight = group.tied_axes[group.tied_axes != ABSENT]
+    if len(straight):
+        points[:, straight] += np.random.default_rng(0).normal(
+            0.0, TIE_BLUR * group.spreads[straight], (len(points), len(straight))
+        )
+    normal = rebased(group.laplace, group.layout) if len(group.laplace.centre) else None
+    refit(group.fit, points, Guess(group.spreads, group.powers, straight, normal))
 
 
 @compiled
@@ -178,8 +203,7 @@ def adopt(group: Group, laplace: Laplace) -> None:
     group.laplace = laplace
     _FITTED_TO.pop(group, None)
     _set_references(group, laplace.references)
-    no_points = np.zeros((0, len(group.point)))
-    refit(group.fit, no_points, group.spreads, group.tied_axes[:0], (laplace.centre, laplace.covariance))
+    _refit(group, np.zeros((0, len(group.point))))
 
 
 def rebased(laplace: Laplace, layout: Layout) -> tuple[Floats, Floats2]:
@@ -203,14 +227,7 @@ def learn_group(group: Group, training: Training) -> None:
     _set_references(group, largest_shares(group.layout, values))
     points = np.zeros((len(values), len(group.point)))
     _read_points(group.layout, values, lengths, points)
-    # Ties must stay linear, so their coordinates keep their skew; and a tie that has always held may yet part.
-    straight = group.tied_axes[group.tied_axes != ABSENT]
-    if len(straight):
-        points[:, straight] += np.random.default_rng(0).normal(
-            0.0, TIE_BLUR * group.spreads[straight], (len(points), len(straight))
-        )
-    normal = rebased(group.laplace, group.layout) if len(group.laplace.centre) else None
-    refit(group.fit, points, group.spreads, straight, normal)
+    _refit(group, points)
 
 
 def largest_shares(layout: Layout, values: Floats2) -> Ints:

@@ -12,6 +12,7 @@ from mcmcphy.jit.compile import compiled
 from mcmcphy.model.parameter_map import ABSENT
 from mcmcphy.model.priors import class_leader
 from mcmcphy.model.state import Model
+from mcmcphy.moves.parameters.fit import Fit
 from mcmcphy.moves.parameters.groups import Group
 
 
@@ -31,12 +32,23 @@ def project(group: Group, vector: Floats) -> float:
 
 
 @compiled
+def _slope(fit: Fit, coordinate: int, axis: int) -> float:
+    """Of exp(power coordinate) along a white axis, but for a factor that tied coordinates share."""
+    if coordinate == ABSENT:
+        return 0.0
+    return (
+        math.exp(fit.power[coordinate] * fit.centre[coordinate])
+        * fit.scale[coordinate]
+        * fit.factor[coordinate, axis]
+    )
+
+
+@compiled
 def _hold(group: Group, first: int, second: int) -> None:
-    """Hold the difference of two coordinates. ABSENT stands for a reference's, which is always 0."""
-    fit, normal = group.fit, group.normals[group.held]
+    """Hold one coordinate equal to another. ABSENT stands for a constant, such as a reference's."""
+    normal = group.normals[group.held]
     for axis in range(len(normal)):
-        normal[axis] = 0.0 if first == ABSENT else fit.scale[first] * fit.factor[first, axis]
-        normal[axis] -= 0.0 if second == ABSENT else fit.scale[second] * fit.factor[second, axis]
+        normal[axis] = _slope(group.fit, first, axis) - _slope(group.fit, second, axis)
     length = math.sqrt(project(group, normal))
     for axis in range(len(normal)):
         normal[axis] /= length

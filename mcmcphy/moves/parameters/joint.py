@@ -57,6 +57,8 @@ def _step(state: State, group: Group, keep: float, noise: float) -> float:
     for axis in range(len(white)):
         white[axis] += free[axis]
     log_jacobian = -colour(group.fit, _widening(state), white, group.point)
+    if not math.isfinite(log_jacobian):
+        return ABORT
     log_jacobian += write_point(group.layout, group.point, state.model.values)
     log_jacobian += restore_ties(group, state.model)
     if group.resizes:

@@ -39,6 +39,21 @@ def _one_partition():
     return analysis_of([partition], parameters)
 
 
+def _own_rates():
+    """Each partition can be rescaled by itself. The last has no other parameter."""
+    parameters = [
+        scalar("shape", "gamma", 3.0, 10.0),
+        scalar("pinvar", "beta", 2.0, 3.0),
+        dirichlet("partition_rates", 0.9, 2, 1.5),
+    ]
+    partitions = [
+        random_partition("dna", 12, shape=0, categories=4, rates=2),
+        random_partition("dna", 20, pinvar=1, rates=2),
+        random_partition("dna", 9, rates=2),
+    ]
+    return analysis_of(partitions, parameters)
+
+
 def _birth_death():
     parameters = [
         scalar("clock_rate", "gamma", 3.0, 10.0),
@@ -71,6 +86,7 @@ def _coalescent():
 ANALYSES = {
     "partitioned": partitioned_analysis(),
     "one partition": _one_partition(),
+    "own rates": _own_rates(),
     "birth-death": _birth_death(),
     "coalescent": _coalescent(),
 }

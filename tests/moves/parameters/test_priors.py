@@ -1,7 +1,6 @@
 """The checks that every move on the model's parameters passes, by being in the registry."""
 
 import functools
-import math
 from dataclasses import replace
 
 import numpy as np
@@ -14,6 +13,7 @@ from mcmcphy.model.patterns import compress
 from mcmcphy.model.simulation import with_values
 from mcmcphy.model.state import new_model
 from mcmcphy.moves.parameters.coordinates import from_line, to_line
+from mcmcphy.moves.parameters.joint import WIDEST_TURN
 from mcmcphy.moves.registry import registry
 from mcmcphy.tree.convert import to_phylogeny
 from tests.moves import harness
@@ -113,7 +113,7 @@ def test_a_good_fit_makes_fresh_draws_that_are_mostly_accepted():
         before = run.statistics()
         run.advance(run.adaptation.round.end)
     after = run.statistics()
-    assert run.adaptation.rungs[0].steps[operator] == math.pi / 2
+    assert run.adaptation.rungs[0].steps[operator] == WIDEST_TURN
     assert (after.accepted - before.accepted)[0, operator] > 0.6 * (after.proposed - before.proposed)[
         0, operator
     ]
@@ -135,16 +135,16 @@ def test_a_move_recomputes_only_its_own_partitions():
 
 
 def test_a_fit_depends_on_nothing_but_its_training():
-    move, analysis, model = registry()["joint_draw"], ANALYSES["one partition"], MODELS["one partition"]
+    move, analysis = registry()["joint_draw"], ANALYSES["one partition"]
     full = training("one partition")
     stuck = replace(full, values=np.repeat(full.values[:1], len(full.values), axis=0))
     for last in (full, stuck):
-        groups = [move.variants(analysis, model)[0].options for _ in range(2)]
+        groups = [move.variants(analysis, new_model(analysis, compress(analysis)))[0].options for _ in range(2)]
         move.learn(groups[0], replace(full, values=full.values[:50], length=full.length[:50]))
         for group in groups:
             move.learn(group, last)
         assert groups[0].fit.learned == (last is full)
-        for name in ("centre", "scale", "skew", "mean", "factor"):
+        for name in ("centre", "power", "scale", "skew", "mean", "factor"):
             np.testing.assert_array_equal(*(getattr(group.fit, name) for group in groups))
 
 
