@@ -133,14 +133,14 @@ def _explore(slope: _Slope, group: Group, number: int) -> Generator[None, None, 
         return _Found(slope.layout.references, slope.start, covariance), False
     start = Summit(points[heights.argmax()], heights.max(), covariance[free, free])
     summit = yield from climb(slope.density, start, MOST_STEPS[number], number > 1)
-    centre, covariance[free, free] = summit.point, summit.covariance
     if number in SURVEYS:
-        centre, covariance[free, free] = yield from survey(slope.density, summit)
+        summit = yield from survey(slope.density, summit)
+    covariance[free, free] = summit.covariance
     # A draw from the posterior lies half a chi-square below the top.
     astray = summit.height - heights[0] > len(point) / 2 + 2 * math.sqrt(2 * len(point))
     if astray:
         slope.go_to(summit.point)
-    return _Found(slope.layout.references, slope.whole(centre[None])[0], covariance), astray
+    return _Found(slope.layout.references, slope.whole(summit.point[None])[0], covariance), astray
 
 
 class Curvature:

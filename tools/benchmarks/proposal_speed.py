@@ -35,7 +35,16 @@ COUNTERPARTS = {
     r"Revmat|Pi": "simplex",
     r"": "scalar",
 }
-PARAMETER_MOVES = ("joint_walk", "joint_draw", "scalar", "simplex", "rate_pair", "submodel", "protein_matrix")
+PARAMETER_MOVES = (
+    "joint_walk",
+    "joint_draw",
+    "scalar",
+    "simplex",
+    "rate_pair",
+    "category_shift",
+    "submodel",
+    "protein_matrix",
+)
 PROBE = 300  # generations
 
 

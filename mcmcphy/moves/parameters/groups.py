@@ -82,10 +82,10 @@ def _new_variants(analysis: Analysis, model: Model) -> list[Variant]:
     """
     variants, stretching = [], []
     groups, everyone = _groups(analysis), len(analysis.partitions)
-    for rates in sampled(analysis, [Support.PARTITION_RATES]):
-        if rescales_alone(analysis, rates):
-            groups.pop((analysis.users[rates], True), None)
-            for partition in analysis.users[rates]:
+    for index in sampled(analysis, [Support.PARTITION_RATES]):
+        if rescales_alone(analysis, index):
+            groups.pop((analysis.users[index], True), None)
+            for partition in analysis.users[index]:
                 groups.setdefault(((partition,), False), [])
 
     def variant(members: list[int], resizes: bool, partition: int | None = None) -> Variant:
@@ -156,10 +156,8 @@ def _new_group(
     )
     group.point, group.white, group.free = np.zeros((3, size))
     _set_references(group, layout.references)
-    group.powers = [
-        CUBE_ROOT,
-        *(_power(model, index) for index in members for _ in range(freedom(analysis, index))),
-    ]
+    powers = [_power(model, index) for index in members for _ in range(freedom(analysis, index))]
+    group.powers = np.array([CUBE_ROOT, *powers])
     _refit(group, np.zeros((0, size)))
     return group
 

@@ -69,10 +69,17 @@ def find_subspace(group: Group, model: Model) -> None:
 @compiled
 def restore_ties(group: Group, model: Model) -> float:
     """Make tied rates exactly equal again. The result takes all but one of a class out of the Jacobian."""
-    correction = 0.0
+    correction, reference = 0.0, group.tied
+    for rate in range(len(group.tied_axes)):
+        reference += rate * (group.tied_axes[rate] == ABSENT)
     for element in range(group.tied, group.tied + len(group.tied_axes)):
         leader = class_leader(model.committed, group.tied, element)
         if leader != element:
             model.values[element] = model.values[leader]
-            correction -= math.log(model.values[element] / model.committed[element])
+            change = math.log(model.values[element] / model.committed[element])
+            correction -= change
+            axis = group.tied_axes[element - group.tied]
+            if axis != ABSENT:
+                ratio_change = change - math.log(model.values[reference] / model.committed[reference])
+                correction += group.fit.power[axis] * ratio_change
     return correction

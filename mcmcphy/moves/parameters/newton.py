@@ -36,7 +36,7 @@ def climb(density: Density, start: Summit, most_steps: int, scaled: bool) -> Gen
     point, height, covariance = start
     last: tuple[Floats, Floats] | None = None
     for _ in range(most_steps):
-        axes = np.linalg.cholesky(covariance)
+        axes = np.linalg.cholesky(covariance).astype(np.float64)
         ahead = (yield from density(point + STRIDE * axes.T)) - height
         if scaled or last:
             slopes = ahead / STRIDE + STRIDE / 2
@@ -57,24 +57,23 @@ def climb(density: Density, start: Summit, most_steps: int, scaled: bool) -> Gen
     return Summit(point, height, covariance)
 
 
-def survey(density: Density, summit: Summit) -> Generator[None, None, tuple[Floats, Floats2]]:
-    """The centre and covariance of the normal approximation, from the whole Hessian near the top."""
+def survey(density: Density, summit: Summit) -> Generator[None, None, Summit]:
+    """One Newton step from near the top, with the covariance that the whole Hessian gives."""
     point, height, covariance = summit
-    axes = np.linalg.cholesky(covariance)
+    axes = np.linalg.cholesky(covariance).astype(np.float64)
     strides, (first, second) = STRIDE * axes.T, np.triu_indices(len(point), 1)
     rises = (
         yield from density(point + np.vstack([strides, -strides, strides[first] + strides[second]]))
     ) - height
     if not np.isfinite(rises).all():
-        return point, covariance
+        return summit
     ahead, behind, both = np.split(rises, [len(point), 2 * len(point)])
     bends = np.diag(-(ahead + behind))
     bends[first, second] = bends[second, first] = ahead[first] + ahead[second] - both
     covariance = _covariance(axes, bends / STRIDE**2, covariance)
-    step = covariance @ np.linalg.solve(axes.T, (ahead - behind) / (2 * STRIDE))
-    # The quadratic is trusted for two standard deviations.
-    distance = np.sqrt(step @ np.linalg.solve(covariance, step))
-    return point + step / max(1.0, distance / 2), covariance
+    gradient = np.linalg.solve(axes.T, (ahead - behind) / (2 * STRIDE))
+    step, gain = yield from _search_line(density, point, height, gradient, covariance @ gradient)
+    return Summit(point + step, height + gain, covariance)
 
 
 def _covariance(axes: Floats2, bends: Floats2, otherwise: Floats2) -> Floats2:
@@ -105,6 +104,8 @@ def _search_line(
     density: Density, point: Floats, height: float, gradient: Floats, step: Floats
 ) -> Generator[None, None, tuple[Floats, float]]:
     """A multiple of the step that gains, and what it gains; none if there is no such step."""
+    if not step.any():
+        return step, 0.0
     step = step / max(1.0, np.abs(step).max() / LONGEST_STEP)
     for _ in range(_MOST_HALVINGS):
         gain = (yield from density((point + step)[None]))[0] - height

@@ -157,6 +157,12 @@ def _linked(draw):
     ]
 
 
+def _own_rates(draw):
+    rates = partition_rates(draw, [2, 3], [_GENE, _SPACER])
+    shape = draw.scalar("alpha{1}", gamma(3, 10))
+    return [Sites(_GENE, BASES, shape=shape, rate=rates[0]), Sites(_SPACER, BASES, rate=rates[1])]
+
+
 def _set_partitions(size):
     """Each way to put this many things into classes, as the class of each."""
     labels = itertools.product(*(range(place + 1) for place in range(size)))
@@ -214,6 +220,14 @@ PARAMETERS = {
                 ],
             },
             _linked,
+        ),
+        _FOUR,
+    ),
+    "own rates": _case(
+        (
+            (("dna", _GENE), ("dna", _SPACER)),
+            {"model": "JC+G4,JC", "prior": ["ratepr=dirichlet(2,3) shapepr=gamma(3,10)"]},
+            _own_rates,
         ),
         _FOUR,
     ),

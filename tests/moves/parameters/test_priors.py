@@ -42,7 +42,9 @@ def mixture(name, case):
     ]
     tree = "narrow=0.1" if ANALYSES[case].clock else "snni=0.05"
     off = [f"{other}=0" for other in others if ANALYSES[case].clock or other in NAMES]
-    return ",".join([tree, *off, "submodel=0.05", f"{name}=0.3"])
+    # That one leaves large shapes alone, so by itself it would never reach them.
+    helpers = ["scalar=0.1", "rate_pair=0.02"] if name == "category_shift" else []
+    return ",".join([tree, *off, *helpers, "submodel=0.05", f"{name}=0.3"])
 
 
 def prior_run(name, case):
@@ -134,12 +136,28 @@ def test_a_move_recomputes_only_its_own_partitions():
     assert work["rate_pair(m)"] < 0.7 * work["joint_draw(m)"]
 
 
+def test_a_partition_is_rescaled_at_its_own_cost():
+    run = harness.new_run(ANALYSES["own rates"], "default")
+    run.advance(5000)
+    counts, slots = run.statistics(), harness.slots_of(run, "joint_draw")
+    (whole,) = harness.slots_of(run, "tree_length")
+    work = counts.work[0] / counts.proposed[0].clip(1)
+    assert [run.operators[slot].name[10:] for slot in slots] == [
+        "(alpha{1} m{1})",
+        "(pinvar{2} m{2})",
+        "(m{3})",
+    ]
+    assert work[slots].max() < 0.75 * work[whole]
+
+
 def test_a_fit_depends_on_nothing_but_its_training():
     move, analysis = registry()["joint_draw"], ANALYSES["one partition"]
     full = training("one partition")
     stuck = replace(full, values=np.repeat(full.values[:1], len(full.values), axis=0))
     for last in (full, stuck):
-        groups = [move.variants(analysis, new_model(analysis, compress(analysis)))[0].options for _ in range(2)]
+        groups = [
+            move.variants(analysis, new_model(analysis, compress(analysis)))[0].options for _ in range(2)
+        ]
         move.learn(groups[0], replace(full, values=full.values[:50], length=full.length[:50]))
         for group in groups:
             move.learn(group, last)
