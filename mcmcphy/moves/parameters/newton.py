@@ -46,7 +46,7 @@ def climb(density: Density, start: Summit, most_steps: int, scaled: bool) -> Gen
             covariance = _covariance(axes, np.diag(-(ahead + behind) / STRIDE**2), covariance)
         if not np.isfinite(slopes).all():
             break
-        gradient = np.linalg.solve(axes.T, slopes)
+        gradient = _gradient(axes, slopes)
         if last:
             covariance = _updated(covariance, last[0], last[1] - gradient)
         step, gain = yield from _search_line(density, point, height, gradient, covariance @ gradient)
@@ -58,7 +58,7 @@ def climb(density: Density, start: Summit, most_steps: int, scaled: bool) -> Gen
 
 
 def survey(density: Density, summit: Summit) -> Generator[None, None, Summit]:
-    """One Newton step from near the top, with the covariance that the whole Hessian gives."""
+    """A Newton step from near the top, with the covariance that the whole Hessian gives."""
     point, height, covariance = summit
     axes = np.linalg.cholesky(covariance).astype(np.float64)
     strides, (first, second) = STRIDE * axes.T, np.triu_indices(len(point), 1)
@@ -71,9 +71,16 @@ def survey(density: Density, summit: Summit) -> Generator[None, None, Summit]:
     bends = np.diag(-(ahead + behind))
     bends[first, second] = bends[second, first] = ahead[first] + ahead[second] - both
     covariance = _covariance(axes, bends / STRIDE**2, covariance)
-    gradient = np.linalg.solve(axes.T, (ahead - behind) / (2 * STRIDE))
+    gradient = _gradient(axes, (ahead - behind) / (2 * STRIDE))
     step, gain = yield from _search_line(density, point, height, gradient, covariance @ gradient)
-    return Summit(point + step, height + gain, covariance)
+    summit = Summit(point + step, height + gain, covariance)
+    if gain > len(point):  # it was not so near the top after all
+        summit = yield from climb(density, summit, 2, scaled=True)
+    return summit._replace(covariance=covariance)
+
+
+def _gradient(axes: Floats2, slopes: Floats) -> Floats:
+    return np.linalg.solve(axes.T, slopes).astype(np.float64)
 
 
 def _covariance(axes: Floats2, bends: Floats2, otherwise: Floats2) -> Floats2:

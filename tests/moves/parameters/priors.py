@@ -59,7 +59,7 @@ def _birth_death():
         scalar("clock_rate", "gamma", 3.0, 10.0),
         scalar("net_diversification", "exponential", 0.7),
         scalar("turnover", "beta", 2.0, 2.0),
-        scalar("shape", "uniform", 0.2, 4.0),
+        scalar("shape", "uniform", 0.1, 0.5),
         dirichlet("partition_rates", 3, 1.5),
     ]
     partitions = [
@@ -96,7 +96,8 @@ def lopsided_training(analysis, model, rows=400):
     """States that are off the prior's centre, skewed, and correlated in ways that the prior is not."""
     generator = np.random.default_rng(0)
     values = np.array([prior_values(analysis, model.priors, generator) for _ in range(rows)])
-    length = generator.exponential(0.1, (rows, 2 * len(analysis.taxa) - 3))
+    typical = 1.0 if analysis.clock and analysis.clock.tree_prior == "coalescent" else 0.1
+    length = generator.exponential(typical, (rows, 2 * len(analysis.taxa) - 3))
     table = np.column_stack([values, length.sum(axis=1)])
     score = (stats.rankdata(table, axis=0) * generator.choice([-1, 1], table.shape[1])).sum(axis=1)
     chosen = score > np.median(score)
