@@ -17,6 +17,7 @@ STRIDE = 0.5  # of a difference, in standard deviations
 WIDEST = 1.5  # a standard deviation, where the density is flat or bends the wrong way
 LONGEST_STEP = 1.0  # in any coordinate
 _MOST_HALVINGS = 5
+_MOST_SURPRISE = 16.0  # a factor in a variance
 
 # From points, a row each, to their log densities. It may pause the climb.
 Density = Callable[[Floats2], Generator[None, None, Floats]]
@@ -58,7 +59,19 @@ def climb(density: Density, start: Summit, most_steps: int, scaled: bool) -> Gen
 
 
 def survey(density: Density, summit: Summit) -> Generator[None, None, Summit]:
-    """A Newton step from near the top, with the covariance that the whole Hessian gives."""
+    """A Newton step from near the top, with the covariance that the whole Hessian gives.
+
+    It is taken again if it shows that the differences were far too short or too long, or that the top was far.
+    """
+    found = yield from _newton_step(density, summit)
+    changes = np.linalg.eigvals(np.linalg.solve(summit.covariance, found.covariance)).real
+    surprise = max(changes.max(), 1 / changes.min())
+    if surprise > _MOST_SURPRISE or found.height - summit.height > 2 * len(summit.point):
+        return (yield from _newton_step(density, found))
+    return found
+
+
+def _newton_step(density: Density, summit: Summit) -> Generator[None, None, Summit]:
     point, height, covariance = summit
     axes = np.linalg.cholesky(covariance).astype(np.float64)
     strides, (first, second) = STRIDE * axes.T, np.triu_indices(len(point), 1)
@@ -73,10 +86,7 @@ def survey(density: Density, summit: Summit) -> Generator[None, None, Summit]:
     covariance = _covariance(axes, bends / STRIDE**2, covariance)
     gradient = _gradient(axes, (ahead - behind) / (2 * STRIDE))
     step, gain = yield from _search_line(density, point, height, gradient, covariance @ gradient)
-    summit = Summit(point + step, height + gain, covariance)
-    if gain > len(point):  # it was not so near the top after all
-        summit = yield from climb(density, summit, 2, scaled=True)
-    return summit._replace(covariance=covariance)
+    return Summit(point + step, height + gain, covariance)
 
 
 def _gradient(axes: Floats2, slopes: Floats) -> Floats:
