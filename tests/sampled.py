@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from mcmcphy.store.records import Posterior, RunRecord, Samples, Statistics
+from mcmcphy.store.records import Posterior, RunRecord, Samples, Searches, Statistics
 
 HOSTILE_NAMES = (
     *(
@@ -75,6 +75,11 @@ def posterior_of(*runs, rooted=False, seed=1, taxa=None, **fields):
     return Posterior(taxa, rooted, ("lnLike", "lnPrior", "TL"), tuple(records), **fields)
 
 
+def searches_of(arrived=10, contenders=0, islands=(), markers=()):
+    rows = (np.array(each, np.int64).reshape(-1, width) for each, width in ((islands, 2), (markers, 3)))
+    return Searches(12, arrived, contenders, *rows)
+
+
 def statistics_of(generation, moves=1, rungs=4, **fields):
     """Counts for a run whose history is one window, with zeros for all that is not given."""
     zeros = np.zeros((rungs, moves), np.int64)
@@ -85,6 +90,7 @@ def statistics_of(generation, moves=1, rungs=4, **fields):
         "swaps_proposed": np.full(rungs - 1, 100),
         "swaps_accepted": np.full(rungs - 1, 40),
         "round_trips": 100,
+        "searches": searches_of(),
         "windows": np.array([[0, generation]]),
         "window_proposals": zeros[:1],
     }

@@ -21,6 +21,7 @@ from mcmcphy.mcmc.loop import advance
 from mcmcphy.mcmc.operators import new_proposers
 from mcmcphy.mcmc.output import Collector
 from mcmcphy.mcmc.recorder import record_sample
+from mcmcphy.mcmc.search.interlude import Search
 from mcmcphy.mcmc.tempering.ladder import Ladder
 from mcmcphy.mcmc.tempering.rung import ABORTED, ACCEPTED, CHANGED, COUNTS, PROPOSED, WORK
 from mcmcphy.model.state import new_model
@@ -37,7 +38,10 @@ _PROPOSALS, _START, _SWAPS = range(3)  # the streams of random numbers
 
 
 class Run:
-    """Run number `index` of a problem. This process holds the chains whose numbers are in `chains`."""
+    """Run number `index` of a problem. This process holds the chains whose numbers are in `chains`.
+
+    Without `searches` it makes none for other peaks, and so can never be judged converged.
+    """
 
     def __init__(
         self,
@@ -47,6 +51,7 @@ class Run:
         chains: Iterable[int],
         communicator: Communicator,
         checkpoint: Mapping[str, np.ndarray] | None = None,
+        searches: bool = True,
     ) -> None:
         analysis, settings = problem.analysis, problem.settings
         self._problem, self._hardware, self._index, self._communicator = (
@@ -74,7 +79,14 @@ class Run:
         self._collector.follow_rules(self.generation)
         self._earlier_counts = np.zeros((settings.chains, len(self.operators), COUNTS), np.int64)
         self._proposers = new_proposers(self.operators)
-        self.interludes = Interludes(problem.new_interludes(self.operators), communicator)
+        searches &= not (settings.prior_only or analysis.fixed_topology) and tree.tips > 3
+        self._search = (
+            Search(self.operators, settings.adapt and problem.mixture.reweights) if searches else None
+        )
+        interludes = problem.new_interludes(self.operators)
+        self.interludes = Interludes(
+            [*interludes, self._search] if self._search else interludes, communicator
+        )
         self.chains = {int(number): self._new_chain(int(number), saved) for number in chains}
         if saved:
             self._restore(saved)
@@ -133,6 +145,8 @@ class Run:
     def _do_interludes(self, pause: Callable[[], bool]) -> bool:
         cold = self.chains.get(int(self._ladder.chain_on[0]))
         moment = Moment(self._problem, self._index, self.adaptation, cold) if cold else None
+        if self._search:
+            self._search.run_work = float(self._earlier_counts[..., WORK].sum())
         before = cold.tree.split.copy() if cold else None
         done = self.interludes.do(self.adaptation, moment, pause)
         if cold and before is not None:
@@ -202,6 +216,7 @@ class Run:
             round_trips=ladder.round_trips,
             windows=windows,
             window_proposals=window_proposals,
+            searches=self._search.evidence() if self._search else None,
         )
 
     def checkpoint(self) -> Arrays:

@@ -46,7 +46,7 @@ FAMILIES = {
     "unrooted": Family(
         UNROOTED_MIXTURES,
         companions={"branch": 1.0, "node_slider": 0.05, "tree_length": 0.5},
-        default_companions={"learned_branch": 1.0, "node_slider": 0.05, "tree_length": 0.5},
+        default_companions={"learned_branch": 1.0, "node_slider": 0.05, "tree_length": 0.5, "leap": 12.0},
         fallback="snni",
     ),
     "time": Family(

@@ -59,12 +59,14 @@ class ShortRuns:
         """Unless their number was given, starting them may take only a quarter of the time."""
         problem, hardware, settings = self._problem, self._hardware, self._problem.settings
         fitting = _MOST_BYTES // (settings.chains * chain_bytes(problem, hardware))
-        self._runs = [Run(problem, hardware, 0, range(settings.chains), SerialCommunicator())]
+        self._runs = [Run(problem, hardware, 0, range(settings.chains), SerialCommunicator(), searches=False)]
         deadline = math.inf if settings.runs else limits.elapsed() + 0.25 * limits.seconds_left()
         for index in range(1, settings.runs or min(_RUNS, fitting)):
             if limits.is_late() or limits.elapsed() > deadline:
                 break
-            self._runs.append(Run(problem, hardware, index, range(settings.chains), SerialCommunicator()))
+            self._runs.append(
+                Run(problem, hardware, index, range(settings.chains), SerialCommunicator(), searches=False)
+            )
 
     def stretches(self, limits: Limits) -> Iterator[Stretch]:
         """At least one. The runs take turns, so that all have come equally far when time is up."""

@@ -18,7 +18,7 @@ import numpy as np
 
 from mcmcphy.errors import InputError
 from mcmcphy.store.opening import MALFORMED, Kind, damaged, nearly, open_sound, refusing_malformed
-from mcmcphy.store.records import Samples, Statistics
+from mcmcphy.store.records import Samples, Searches, Statistics
 from mcmcphy.store.schema import (
     FORMAT,
     FORMAT_VERSION,
@@ -68,10 +68,19 @@ class Pieces:
         names = [field.name for field in dataclasses.fields(Remarks)]
         return Remarks(**{name: dict(json.loads(self.last.attrs[name])) for name in names})
 
+    def _record(self, kind: type[Value], group: str, **given: Any) -> Value:
+        names = [field.name for field in dataclasses.fields(kind) if field.name not in given]  # type: ignore[arg-type]
+        values = {name: self.last[f"{group}/{name}"][()] for name in names}
+        return kind(
+            **{name: value if value.ndim else value.item() for name, value in values.items()}, **given
+        )
+
     def statistics(self, run: int) -> Statistics:
-        names = [field.name for field in dataclasses.fields(Statistics)]
-        values = {name: self.last[f"{run_group(run)}/statistics/{name}"][()] for name in names}
-        return Statistics(**{name: value if value.ndim else value.item() for name, value in values.items()})
+        group = f"{run_group(run)}/statistics"
+        searches = (
+            self._record(Searches, f"{group}/searches") if f"{group}/searches/made" in self.last else None
+        )
+        return self._record(Statistics, group, searches=searches)
 
     def sample_interval(self, run: int) -> int:
         return int(self.last[f"{run_group(run)}/sample_interval"][()])

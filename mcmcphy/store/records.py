@@ -90,6 +90,21 @@ class Output:
 
 
 @dataclass(frozen=True, eq=False)
+class Searches:
+    """What a run's searches for other peaks have found. An island has two sides: 0 is the peak that was known first."""
+
+    made: int
+    arrived: int  # of the latest: those that reached the sampled trees, or an island
+    contenders: int  # distant trees around which it is still searching
+    # [island, 2]: the generation at which it was found, and that from which the run is believed even if it seldom goes
+    # there; 0 if it never is.
+    islands: Longs2
+    markers: (
+        Longs2  # [marker, 3]: an island, a side, and the key of a split by which that side's trees are known
+    )
+
+
+@dataclass(frozen=True, eq=False)
 class Statistics:
     """Complete counts for one run since its start. Rung 0 is the cold chain."""
 
@@ -106,6 +121,7 @@ class Statistics:
     round_trips: int  # from the cold rung to the hottest and back
     windows: Longs2  # [window, 2]: `Changes` is complete for start < generation <= end
     window_proposals: Longs2  # [window, move]: the cold chain's proposals within each
+    searches: Searches | None = None  # None if it has no need of any, or is from before they were made
 
 
 @dataclass(frozen=True, eq=False)

@@ -128,7 +128,10 @@ class Writer:
         arrays = {}
         for run, standing in self._standings.items():
             arrays[f"{run_group(run)}/sample_interval"] = np.array(standing.sample_interval)
-            for name, value in vars(standing.statistics).items():
+            values = dict(vars(standing.statistics))
+            if searches := values.pop("searches"):
+                values |= {f"searches/{name}": value for name, value in vars(searches).items()}
+            for name, value in values.items():
                 arrays[f"{run_group(run)}/statistics/{name}"] = np.asarray(value)
         return arrays
 

@@ -18,7 +18,6 @@ SPLIT_ERROR = 0.015
 ALWAYS_STRICT, EXCUSED_SHARE, EXCUSED_ERROR = 50, 0.05, 0.04
 FEWEST_ESS = 200
 LARGEST_RHAT = 1.02
-ROUND_TRIPS, PATIENCE = 20, 8
 _NAMED = 5
 
 
@@ -112,22 +111,3 @@ def check_parameters(parameters: list[ParameterRow]) -> list[Check]:
             unmixed,
         ),
     ]
-
-
-def fewest_round_trips(kept: Kept) -> int | None:
-    """None if no run is known to have had heated chains."""
-    statistics = [run.statistics for run in kept.posterior.runs]
-    return min((each.round_trips for each in statistics if each and len(each.powers) > 1), default=None)
-
-
-def check_round_trips(kept: Kept, others: list[Check]) -> list[Check]:
-    """Runs on one peak pass every other check, and only their heated chains can find a peak that all missed.
-
-    A ladder that seldom carries a tree from end to end delays the verdict, but must not forbid it.
-    """
-    trips = fewest_round_trips(kept)
-    if trips is None:
-        return []
-    growth, patient = ROUND_TRIPS / max(trips, 0.5), PATIENCE * max(check.growth for check in others)
-    limit = f"at least {ROUND_TRIPS}" + ("; waived, as the rest is well met" if patient <= 1 < growth else "")
-    return [Check("round trips through the heated chains", trips, limit, min(growth, patient))]

@@ -13,25 +13,22 @@ import numpy as np
 from mcmcphy.store.records import Posterior
 from mcmcphy.summaries.burnin import MOST_FOR_TUNING
 from mcmcphy.summaries.checks import (
-    PATIENCE,
-    ROUND_TRIPS,
     Check,
     check_asdsf,
     check_copies,
     check_parameters,
-    check_round_trips,
     check_samples,
     check_split_errors,
-    fewest_round_trips,
 )
 from mcmcphy.summaries.forecast import forecast
 from mcmcphy.summaries.kept import Kept
 from mcmcphy.summaries.parameters import ParameterRow, tabulate_parameters
+from mcmcphy.summaries.peaks import CHECKS, ISLANDS_CHECK, ROUND_TRIPS_CHECK, check_peaks
 from mcmcphy.summaries.plain import number, plain, printable
 from mcmcphy.summaries.split_table import SplitTable, abridged, asdsf, tabulate_splits
 
 # A run that is judged again and again would stop on its first lucky estimate, so stopping asks for more.
-_STOPPING_MARGIN, _ROUND_TRIPS_TO_STOP = 2.0, 60
+_STOPPING_MARGIN = 2.0
 _FAR_APART = 0.5
 _COPIES = "Not converged: two of the runs hold the same samples, so their agreement means nothing."
 _COPIES_REMEDY = "leave out the copy, or make the runs again with different seeds"
@@ -90,8 +87,10 @@ def judge_kept(kept: Kept, sources: Sequence[Path] = ()) -> Verdict:
     checks += copies + check_asdsf(splits)
     errors = check_split_errors(kept, splits) if enough else []
     checks += errors + (check_parameters(parameters) if enough else [])
-    growth = _growth_until_safe(kept, checks, errors)
-    checks += check_round_trips(kept, checks) if enough else []
+    checks += check_peaks(kept) if enough else []
+    growth = max(
+        [check.growth for check in checks] + [_STOPPING_MARGIN * check.growth for check in errors[-1:]]
+    )
 
     converged = all(check.passed for check in checks)
     needed = forecast(kept, generations, growth)
@@ -101,7 +100,7 @@ def judge_kept(kept: Kept, sources: Sequence[Path] = ()) -> Verdict:
         safe_to_stop=growth <= 1,
         headline=_COPIES if copies else _headline(kept, checks, tuning),
         checks=tuple(checks),
-        notes=tuple(_notes(kept, splits, enough)),
+        notes=tuple(_notes(kept, splits, checks)),
         next_command=None if converged else command,
         generations=generations,
         generations_needed=needed,
@@ -113,14 +112,6 @@ def judge_kept(kept: Kept, sources: Sequence[Path] = ()) -> Verdict:
     )
 
 
-def _growth_until_safe(kept: Kept, checks: list[Check], errors: list[Check]) -> float:
-    growth = max(check.growth for check in checks)
-    trips = fewest_round_trips(kept)
-    search = 0 if trips is None else _ROUND_TRIPS_TO_STOP / max(trips, 0.5)
-    stricter = [_STOPPING_MARGIN * check.growth for check in errors[-1:]]
-    return max(growth, *stricter, min(search, _STOPPING_MARGIN * PATIENCE * growth))
-
-
 def _headline(kept: Kept, checks: list[Check], tuning: bool) -> str:
     if tuning:
         return "Not converged: most of the run went on tuning its proposals."
@@ -129,17 +120,17 @@ def _headline(kept: Kept, checks: list[Check], tuning: bool) -> str:
     failed = [check.name for check in checks if not check.passed]
     if not failed:
         return "Converged." if len(kept.runs) > 1 else "Converged, as far as a single run can show."
-    if len(failed) == 1 and "round trips" in failed[0]:
+    if ISLANDS_CHECK in failed:
+        return "Not converged: a search has found another peak, which the runs have yet to sample properly."
+    if set(failed) <= set(CHECKS):
         return "Not converged: the runs agree, but have not searched long enough for other peaks."
     parts = dict.fromkeys(
-        "the parameters" if "parameter" in name else "the topology"
-        for name in failed
-        if "round trips" not in name
+        "the parameters" if "parameter" in name else "the topology" for name in failed if name not in CHECKS
     )
     return f"Not converged: more samples are needed for {' and '.join(parts)}."
 
 
-def _notes(kept: Kept, splits: SplitTable, enough: bool) -> list[str]:
+def _notes(kept: Kept, splits: SplitTable, checks: list[Check]) -> list[str]:
     notes = []
     if len(kept.runs) == 1:
         notes.append(
@@ -151,7 +142,7 @@ def _notes(kept: Kept, splits: SplitTable, enough: bool) -> list[str]:
             "The runs were seeded from the same DAG, so they are less independent, and their agreement "
             "says less about peaks that the DAG lacks."
         )
-    if not enough:
+    if not checks[0].passed:
         return notes
     if not len(splits.split) and kept.index.ids.size:
         notes.append("Every split is rare: the samples say almost nothing about the topology.")
@@ -162,16 +153,13 @@ def _notes(kept: Kept, splits: SplitTable, enough: bool) -> list[str]:
         )
     if (splits.largest_deviation or 0) > _FAR_APART:
         notes.append(
-            "The runs sample different peaks. If a longer run does not bring them together, start again with "
-            "more coupled chains."
+            "The runs sample different peaks. If a longer run does not bring them together, the data may hold "
+            "conflicting histories: try their parts on their own."
         )
-    trips = fewest_round_trips(kept)
-    if trips is None and kept.posterior.moves:
-        notes.append("There were no heated chains, so a peak that every run missed cannot be ruled out.")
-    if trips is not None and trips < ROUND_TRIPS:
+    if any(check.name == ROUND_TRIPS_CHECK for check in checks):
         notes.append(
-            "Trees seldom went from the cold chain to the hottest and back, so a peak that every run missed "
-            "cannot be ruled out."
+            "These runs have no record of independent searches for other peaks, and heated chains can miss one. "
+            "`mcmcphy resume` makes the searches."
         )
     unusable = np.flatnonzero(~np.isfinite(kept.values).all(axis=0))
     if left_out := [kept.posterior.columns[column] for column in unusable]:

@@ -1,6 +1,6 @@
 """A seed fixes the samples, wherever the run stops and however its chains are spread."""
 
-from dataclasses import astuple
+from dataclasses import asdict
 
 import numpy as np
 import pytest
@@ -32,8 +32,7 @@ def unbroken(problem):
 def assert_same(outputs, statistics, unbroken):
     for ours, theirs in zip(flattened(outputs), flattened(unbroken[:1]), strict=True):
         np.testing.assert_array_equal(ours, theirs)
-    for ours, theirs in zip(astuple(statistics), astuple(unbroken[1]), strict=True):
-        np.testing.assert_array_equal(ours, theirs)
+    np.testing.assert_equal(asdict(statistics), asdict(unbroken[1]))
 
 
 def test_stopping_anywhere_changes_nothing(problem, unbroken):

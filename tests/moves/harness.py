@@ -20,6 +20,7 @@ from mcmcphy.parallel.communicator import SerialCommunicator
 from mcmcphy.setup.settings import Settings
 from mcmcphy.tree.branches import set_rate
 from mcmcphy.tree.edits import commit, settle
+from tests.moves import planted
 
 SCALE = float(os.environ.get("MCMCPHY_CHECK_SCALE", "1"))
 SEED = int(os.environ.get("MCMCPHY_CHECK_SEED", "1"))
@@ -36,7 +37,11 @@ def moves_of(trees, *kinds):
 def new_run(analysis, moves, seeds=(), hardware=HARDWARE, **settings):
     settings = {"seed": SEED, "chains": 1, "history": "none", "start": "random", **settings}
     problem = Problem(analysis, Settings(moves=moves, **settings), seed_trees=seeds)
-    return Run(problem, hardware, 0, range(problem.settings.chains), SerialCommunicator())
+    run = Run(problem, hardware, 0, range(problem.settings.chains), SerialCommunicator(), searches=False)
+    if "leap" in moves:
+        pilot = new_run(analysis, "snni=1", **settings | {"sample_every": 20, "chains": 1})
+        planted.plant(run.operators[slots_of(run, "leap")[0]].options, sample(pilot, 60_000 / SCALE))
+    return run
 
 
 def scatter_rates(chain):

@@ -26,8 +26,8 @@ def mixture(name, options):
     if move.tuning:
         step = move.tuning.start * (0.25 if options is SMALL else 4)
         chosen.append(f"step={np.clip(step, move.tuning.least, move.tuning.most)}")
-    # Beside a branch move, interchanges alone must visit every split often enough for batch means.
-    interchanges = 0.08 if move.kind == "topology" else 1
+    # Beside a branch move or the leap, interchanges alone must visit every split often enough for batch means.
+    interchanges = 0.08 if move.kind == "topology" and name != "leap" else 1
     return f"node_slider=0,tree_length=0,snni={interchanges},branch=0.15,{name}({','.join(chosen)})=1"
 
 
@@ -70,7 +70,9 @@ class Checks:
     )
     def test_it_samples_the_prior(self, name, taxa, options):
         run = prior_run(name, taxa, options)
-        harness.assert_exact(unrooted.prior_statistics(harness.sample(run, 400_000), taxa))
+        # Few large trees have any one scope.
+        generations = 2_000_000 if name == "leap" and taxa > 8 else 400_000
+        harness.assert_exact(unrooted.prior_statistics(harness.sample(run, generations), taxa))
         assert_moved(run, name)
 
     def test_it_fails_without_its_hastings_ratio(self, name):

@@ -6,7 +6,8 @@ import numpy as np
 import pytest
 
 from mcmcphy.summaries.verdict import judge
-from tests.sampled import parents_of, posterior_of, statistics_of, with_records
+from mcmcphy.tree.splits import split_keys
+from tests.sampled import parents_of, posterior_of, searches_of, statistics_of, with_records
 
 # They differ in the place of taxon 5 alone.
 PEAKS = np.array([parents_of((0, 1, (2, (3, (4, (5, 6)))))), parents_of((0, (1, 5), (2, (3, (4, 6)))))])
@@ -44,20 +45,56 @@ def test_runs_on_different_peaks_are_told_so():
     assert not verdict.converged and "different peaks" in text(verdict)
 
 
-def test_runs_on_one_peak_go_on_until_the_hot_chains_have_searched():
-    stuck = posterior_of(PEAKS[[0] * 300], PEAKS[[0] * 300])
-    unsearched = judge(with_records(stuck, statistics=statistics_of(29_900, round_trips=1)))
+def searched(pattern, **searches):
+    """The verdict on two runs that follow this series of peaks."""
+    runs = posterior_of(PEAKS[pattern], PEAKS[pattern])
+    return judge(
+        with_records(runs, statistics=statistics_of(100 * len(pattern), searches=searches_of(**searches)))
+    )
+
+
+def island(since, trusted):
+    one, other = map(set, split_keys(PEAKS, 7, False).tolist())
+    markers = [(0, 0, key) for key in one - other] + [(0, 1, key) for key in other - one]
+    return {"islands": [(since, trusted)], "markers": markers}
+
+
+def test_runs_on_one_peak_go_on_until_enough_searches_have_arrived():
+    unsearched = searched([0] * 400, arrived=7)
     assert not unsearched.converged and "other peaks" in unsearched.headline
-    early = judge(with_records(stuck, statistics=statistics_of(29_900, round_trips=30)))
-    assert early.converged and not early.safe_to_stop
-    searched = judge(with_records(stuck, statistics=statistics_of(29_900)))
-    assert searched.safe_to_stop and "No split is uncertain" in text(searched)
+    assert "distant tree" in text(searched([0] * 400, contenders=1))
+    verdict = searched([0] * 400)
+    assert (
+        verdict.safe_to_stop
+        and "No split is uncertain" in text(verdict)
+        and "round trips" not in text(verdict)
+    )
 
 
-def test_a_ladder_that_never_swaps_delays_the_verdict_but_does_not_forbid_it():
-    stuck = posterior_of(PEAKS[[0] * 6000], PEAKS[[0] * 6000])
-    verdict = judge(with_records(stuck, statistics=statistics_of(599_900, round_trips=0)))
-    assert verdict.safe_to_stop and "waived" in text(verdict) and "cannot be ruled out" in text(verdict)
+@pytest.mark.parametrize(
+    ("pattern", "since", "trusted", "fault"),
+    [
+        ([0] * 4000, 500, 0, "too seldom crossed to or from a peak that lacks the group (t5, t6)"),
+        ([0] * 900 + [1] * 101 + [0] * 2999, 500, 0, "too seldom"),
+        ([0] * 4000, 390_000, 410_000, "too seldom"),
+        ([0] * 3960 + [0, 1] * 20, 396_000, 397_000, "only lately reached"),
+        ([0] * 4000, 390_000, 395_000, None),
+        (([0] * 99 + [1]) * 40, 500, 0, None),
+    ],
+)
+def test_an_island_must_be_sampled_or_known_to_be_within_reach(pattern, since, trusted, fault):
+    verdict = searched(pattern, **island(since, trusted))
+    assert verdict.converged == (fault is None)
+    assert not fault or (fault in text(verdict) and "another peak" in verdict.headline)
+
+
+@pytest.mark.parametrize(
+    ("hottest", "trips", "holds"), [(0.3, 100, True), (0.3, 5, False), (0.9999, 100, False)]
+)
+def test_without_searches_only_round_trips_through_real_heat_count(hottest, trips, holds):
+    statistics = statistics_of(39_900, searches=None, round_trips=trips, powers=np.geomspace(1, hottest, 4))
+    verdict = judge(with_records(posterior_of(*[PEAKS[[0] * 400]] * 2), statistics=statistics))
+    assert verdict.converged == holds and "no record of independent searches" in text(verdict)
 
 
 def test_a_drifting_parameter_is_named():

@@ -34,7 +34,7 @@ class Planner:
         self._operators, self._tips, self._update_cost = operators, tips, update_cost
         kinds = np.array([operator.entry.move.kind for operator in operators])
         self._automatic = np.array([operator.entry.automatic for operator in operators])
-        self._topology, self._parameter = kinds == "topology", kinds == "parameter"
+        self._topology, self._parameter = (kinds == "topology") & ~self._automatic, kinds == "parameter"
         self._reweights = reweights and self._topology.any()
         self._weights = np.array([operator.entry.weight * operator.share for operator in operators])
         self._foci = np.array([focus_count(operator.entry.move.focus, tips) for operator in operators])
