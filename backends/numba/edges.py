@@ -6,6 +6,7 @@ import math
 from typing import NamedTuple
 
 from mcmcphy.jit.compile import inlined
+from mcmcphy.jit.elementary import LOG_2, scaled_log
 from mcmcphy.jit.lanes import (
     Lanes,
     advance,
@@ -21,7 +22,6 @@ from mcmcphy.jit.lanes import (
     zeros,
 )
 from mcmcphy.likelihood.interface import FIRST_DERIVATIVE, LOG_LIKELIHOOD, SECOND_DERIVATIVE, Batch
-from mcmcphy_backends.numba.elementary import LOG_2, scaled_log
 from mcmcphy_backends.numba.layout import (
     DOUBLES,
     EDGE_MATRICES,

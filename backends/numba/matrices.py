@@ -5,8 +5,8 @@ from __future__ import annotations
 import numpy as np
 
 from mcmcphy.jit.compile import inlined
+from mcmcphy.jit.elementary import expm1
 from mcmcphy.jit.lanes import advance, load, maximum, pointer_to, store
-from mcmcphy_backends.numba.elementary import expm1
 from mcmcphy_backends.numba.layout import DOUBLES, ROWS, BlockState, View, matrix_of
 from mcmcphy_backends.numba.partials import rows_times
 
@@ -17,7 +17,7 @@ def _set_factors(block: BlockState, length: float, order: int) -> None:
     speeds, factors = pointer_to(block.speeds, np.float64), pointer_to(block.factors, np.float64)
     for index in range(0, len(block.speeds), DOUBLES):
         speed = load(speeds, index)
-        factor = expm1(speed * length)
+        factor = expm1(speed * length, False)
         if order > 0:
             factor = (factor + 1.0) * (speed if order == 1 else speed * speed)
         store(factors, index, factor)

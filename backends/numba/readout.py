@@ -5,10 +5,10 @@ from __future__ import annotations
 import math
 
 from mcmcphy.jit.compile import inlined
+from mcmcphy.jit.elementary import LOG_2
 from mcmcphy.jit.lanes import advance, store
 from mcmcphy.likelihood.interface import PartialValues, PatternLikelihoods
 from mcmcphy_backends.numba.edges import site_likelihoods
-from mcmcphy_backends.numba.elementary import LOG_2
 from mcmcphy_backends.numba.layout import EDGE_MATRICES, View, at, side_of
 from mcmcphy_backends.numba.matrices import set_matrix
 

@@ -3,12 +3,15 @@
 from __future__ import annotations
 
 import math
+from typing import Any
 
 import numpy as np
 
 from mcmcphy.jit.arrays import Words
-from mcmcphy.jit.compile import compiled
+from mcmcphy.jit.compile import compiled, inlined
 from mcmcphy.jit.struct import Struct
+
+_GOLDEN = np.uint64(0x9E3779B97F4A7C15)
 
 
 class Generator(Struct):
@@ -34,6 +37,24 @@ def uniform(generator: Generator) -> float:
     state[2] = c ^ (b << np.uint64(17))
     state[3] = (d << np.uint64(45)) | (d >> np.uint64(19))
     return (float(np.int64(bits >> np.uint64(12))) + 0.5) * 2.0**-52
+
+
+@compiled
+def reseed(generator: Generator, source: Generator) -> None:
+    """Start a stream that depends only on the source's next draws."""
+    for word in range(len(generator.state)):
+        generator.state[word] = np.uint64(uniform(source) * 2.0**53) * _GOLDEN
+
+
+@inlined
+def fill_uniform(generator: Generator, values: Any, count: int) -> None:
+    """Many at once, above 0, by SplitMix64 (Steele et al. 2014) from one draw: it is a loop that vectorises."""
+    start = np.uint64(uniform(generator) * 2.0**53) << np.uint64(11)
+    for index in range(count):
+        bits = start + np.uint64(index + 1) * _GOLDEN
+        bits = (bits ^ (bits >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+        bits = (bits ^ (bits >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+        values[index] = (float(np.int64(bits >> np.uint64(12))) + 0.5) * 2.0**-52
 
 
 @compiled

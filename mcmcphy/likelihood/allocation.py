@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -45,12 +46,22 @@ def cache_shape(blocks: tuple[Block, ...], lean: bool = False) -> Shape:
 
 def new_cache(shape: Shape, functions: Functions, model: Model, lean: bool = False) -> Cache:
     """An empty cache on an instance of `cache_shape`, which the caller must keep alive."""
-    tips, blocks = shape.tips, len(shape.blocks)
+    cache = empty_cache(shape.tips, shape.partials, list(map(update_cost, shape.blocks)), functions, model)
+    cache.lean = lean
+    for block in range(len(shape.blocks)):
+        send_block(cache, model, block)
+    return cache
+
+
+def empty_cache(
+    tips: int, partials: int, costs: Sequence[float], functions: Functions, model: Model
+) -> Cache:
+    """For blocks with these costs, whose models have yet to be sent."""
+    blocks = len(costs)
     arcs = 2 * (2 * tips - 3)
     held = np.full(arcs, NONE)
     held[: 2 * tips : 2] = np.arange(tips)
-    costs = np.array([update_cost(block) for block in shape.blocks])
-    cache = Cache(
+    return Cache(
         functions=functions,
         model=model,
         batch=Batch(
@@ -67,20 +78,16 @@ def new_cache(shape: Shape, functions: Functions, model: Model, lean: bool = Fal
             frequencies=np.zeros(model.frequencies.shape[1]),
             rates=np.zeros(model.rates.shape[1]),
         ),
-        lean=lean,
         trial_limit=TRIAL_LIMIT,
         held=held,
         current=np.zeros(arcs),
         trial=np.full(arcs, NONE),
         on_trial=np.zeros(arcs),
-        free=np.arange(tips, tips + shape.partials)[::-1],
-        free_count=shape.partials,
+        free=np.arange(tips, tips + partials)[::-1],
+        free_count=partials,
         matrix_length=np.full(arcs, np.nan),
         block_results=np.zeros(blocks),
-        block_share=costs / costs.sum(),
+        block_share=np.divide(costs, sum(costs)),
         order=np.zeros(arcs),
         stack=np.zeros(arcs),
     )
-    for block in range(blocks):
-        send_block(cache, model, block)
-    return cache

@@ -17,7 +17,7 @@ from mcmcphy.jit.struct import Struct
 from mcmcphy.tree.arcs import NONE, Tree
 from mcmcphy.tree.table import Table, find, table_of
 
-FULL = 4096  # always stop. Weights are integers, so that their sums do not depend on the way to a tree
+FULL = 4096  # weights are integers, so that their sums do not depend on the way to a tree
 
 
 class Attention(Struct):
@@ -25,6 +25,7 @@ class Attention(Struct):
     splits: Table
     weight: Ints  # [split]
     unknown: int  # the weight of any other split
+    ceiling: int  # larger weights count as this, and it means always
 
 
 class EdgeWeights(Struct):
@@ -36,19 +37,21 @@ class EdgeWeights(Struct):
 
 
 def even_attention() -> Attention:
-    return Attention(splits=table_of(np.zeros(0, np.int64)), unknown=FULL)
+    return Attention(splits=table_of(np.zeros(0, np.int64)), unknown=FULL, ceiling=FULL)
 
 
 def attention_of(splits: Longs, chances: Floats, unknown: float) -> Attention:
     """Chances are from 0 to 1. Some edge of every tree must have one above 0, with a move that suits it."""
     weights = np.ceil(FULL * np.asarray(chances))
-    return Attention(uneven=True, splits=table_of(splits), weight=weights, unknown=math.ceil(FULL * unknown))
+    return Attention(
+        uneven=True, splits=table_of(splits), weight=weights, unknown=math.ceil(FULL * unknown), ceiling=FULL
+    )
 
 
 @compiled
 def weight_of(attention: Attention, key: int) -> int:
     split = find(attention.splits, key)
-    return attention.unknown if split == NONE else attention.weight[split]
+    return min(attention.ceiling, attention.unknown if split == NONE else attention.weight[split])
 
 
 @compiled

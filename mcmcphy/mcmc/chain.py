@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -22,19 +22,20 @@ from mcmcphy.mcmc.clock_starts import restore_ages
 from mcmcphy.mcmc.hardware import Hardware
 from mcmcphy.mcmc.loop import Core, LogDensities, evaluate_priors
 from mcmcphy.mcmc.starts import start_tree
+from mcmcphy.mcmc.tempering.rung import COUNTS
 from mcmcphy.model.patterns import Data
-from mcmcphy.model.prior_terms import compute_all
+from mcmcphy.model.prior_terms import PriorTerms, compute_all
 from mcmcphy.model.spec import Analysis
 from mcmcphy.model.starts import dispersed_values
-from mcmcphy.model.state import commit, new_model, prepare
+from mcmcphy.model.state import Model, commit, new_model, prepare
 from mcmcphy.model.tree_priors.terms import prior_terms_of
 from mcmcphy.moves.learning.guide import empty_guide
 from mcmcphy.moves.state import State
-from mcmcphy.tree.arcs import NONE
+from mcmcphy.tree.arcs import NONE, Tree
 from mcmcphy.tree.changes import new_difference
 from mcmcphy.tree.convert import load_nodes, new_tree, to_phylogeny
 from mcmcphy.tree.edits import rebuild
-from mcmcphy.tree.parsimony import new_fitch
+from mcmcphy.tree.parsimony import Fitch, new_fitch
 from mcmcphy.tree.phylogeny import Phylogeny
 
 _SCRATCH_ROWS = 4
@@ -54,6 +55,36 @@ def shape_for(analysis: Analysis, data: Data, hardware: Hardware) -> Shape:
     )
 
 
+def new_core(
+    tree: Tree, model: Model, fitch: Fitch, priors: PriorTerms, constraints: Sequence[Sequence[int]]
+) -> Core:
+    """With no likelihood yet. Its random numbers are the tree's."""
+    arcs = 2 * tree.edges
+    state = State(
+        tree=tree,
+        model=model,
+        random=tree.random,
+        guide=empty_guide(),
+        fitch=fitch,
+        cache=Cache(),
+        focus=NONE,
+        arcs=np.zeros((_SCRATCH_ROWS, arcs)),
+        keys=np.zeros((_SCRATCH_ROWS, arcs)),
+        weights=np.zeros(arcs),
+    )
+    return Core(
+        state=state,
+        cache=state.cache,
+        priors=priors,
+        difference=new_difference(tree, constraints),
+        present=LogDensities(),
+        proposed=LogDensities(),
+        weights=EdgeWeights(weight=np.zeros(tree.edges)),
+        flips=new_split_flips(tree.edges),
+        stay_counts=np.zeros(COUNTS),
+    )
+
+
 class Chain:
     """Give it a state with `start` or `restore`, then `attach` a backend, unless it is to sample the prior."""
 
@@ -61,32 +92,15 @@ class Chain:
         self._analysis, self._data = analysis, data
         self.tree = new_tree(len(analysis.taxa), analysis.clock is not None, random)
         self.model = new_model(analysis, data)
-        arcs = 2 * self.tree.edges
         states = sites.states
         if self.tree.rooted:
             states = np.vstack([states, np.full((1, states.shape[1]), ~np.uint64(0))])
-        self.state = State(
-            tree=self.tree,
-            model=self.model,
-            random=random,
-            guide=empty_guide(),
-            fitch=new_fitch(states, sites.planes, sites.sites),
-            cache=Cache(),
-            focus=NONE,
-            arcs=np.zeros((_SCRATCH_ROWS, arcs)),
-            keys=np.zeros((_SCRATCH_ROWS, arcs)),
-            weights=np.zeros(arcs),
+        fitch, priors = (
+            new_fitch(states, sites.planes, sites.sites),
+            prior_terms_of(analysis, self.tree, self.model),
         )
-        self.core = Core(
-            state=self.state,
-            cache=self.state.cache,
-            priors=prior_terms_of(analysis, self.tree, self.model),
-            difference=new_difference(self.tree, analysis.constraints),
-            present=LogDensities(),
-            proposed=LogDensities(),
-            weights=EdgeWeights(weight=np.zeros(self.tree.edges)),
-            flips=new_split_flips(self.tree.edges),
-        )
+        self.core = new_core(self.tree, self.model, fitch, priors, analysis.constraints)
+        self.state = self.core.state
         self._likelihood: Likelihood | None = None
 
     @property
@@ -102,6 +116,7 @@ class Chain:
             raise InputError("the tree prior rules out every tree that a chain could start from", fix)
 
     def _adopt_values(self) -> None:
+        self.core.as_stay_left_it = False
         prepare(self.model)
         commit(self.model)
         evaluate_priors(self.core)

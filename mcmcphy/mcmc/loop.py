@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import math
 
+from mcmcphy.jit.arrays import Longs
 from mcmcphy.jit.compile import compiled
-from mcmcphy.jit.pointers import call_proposal
+from mcmcphy.jit.pointers import call_proposal, call_status
 from mcmcphy.jit.random import uniform
 from mcmcphy.jit.struct import Struct
 from mcmcphy.likelihood.cache import Cache, accept, evaluate, reject
@@ -70,6 +71,9 @@ class Core(Struct):
     # Of the proposal under way.
     stale: int
     evaluated: bool
+    # Of the last stay in pieces.
+    stay_counts: Longs
+    as_stay_left_it: bool
 
 
 @compiled
@@ -113,7 +117,7 @@ def keep(core: Core, changes_model: bool) -> None:
     if changes_model:
         commit_model(state.model)
     keep_terms(core.priors, changes_model)
-    present.likelihood = proposed.likelihood
+    present.likelihood, core.as_stay_left_it = proposed.likelihood, False
     present.tree_prior, present.model_prior = proposed.tree_prior, proposed.model_prior
 
 
@@ -128,7 +132,15 @@ def take_back(core: Core, changes_model: bool) -> None:
 
 
 @compiled
-def _generation(core: Core, rung: Rung, recorder: Recorder, operator: int) -> None:
+def _note_change(core: Core, rung: Rung, recorder: Recorder, operator: int) -> None:
+    if core.difference.count:
+        rung.counts[operator, CHANGED] += 1
+        if rung.cold and recorder.keeps_changes:
+            record_change(recorder, core.state.tree, core.difference, operator)
+
+
+@compiled
+def generation(core: Core, rung: Rung, recorder: Recorder, operator: int) -> None:
     state, present, proposed, counts = core.state, core.present, core.proposed, rung.counts[operator]
     changes_model = core.proposers.changes_model[operator] != 0
     state.step, state.effort, core.stale, core.evaluated = rung.steps[operator], _OVERHEAD, 0, False
@@ -154,10 +166,7 @@ def _generation(core: Core, rung: Rung, recorder: Recorder, operator: int) -> No
             follow_edit(core.weights, rung.schedule.attention, state.tree, True)
         keep(core, changes_model)
         counts[ACCEPTED] += 1
-        if core.difference.count:
-            counts[CHANGED] += 1
-            if rung.cold and recorder.keeps_changes:
-                record_change(recorder, state.tree, core.difference, operator)
+        _note_change(core, rung, recorder, operator)
     else:
         take_back(core, changes_model)
     if rung.cold and recorder.keeps_proposals:
@@ -172,6 +181,30 @@ def evaluate_priors(core: Core) -> None:
 
 
 @compiled
+def _stay(core: Core, rung: Rung, recorder: Recorder, operator: int) -> None:
+    """See `pieces`."""
+    core.flips.cycles += rung.schedule.rates[operator] / rung.schedule.cycle_length
+    call_status(core.proposers.function[operator], core, core.proposers.options[operator])
+    for column in (ABORTED, ACCEPTED, WORK, GAIN):
+        rung.counts[operator, column] += core.stay_counts[column]
+    _note_change(core, rung, recorder, operator)
+
+
+@compiled
+def _idle_generations(rung: Rung, recorder: Recorder, until: int) -> int:
+    """The generations of a stay that can pass before the next thing to do."""
+    end = min(
+        until, rung.schedule.block_end, rung.made + rung.snapshot_every - rung.made % rung.snapshot_every
+    )
+    steps = end - rung.made
+    return (
+        min(steps, recorder.sample_every - recorder.generation % recorder.sample_every)
+        if rung.cold
+        else steps
+    )
+
+
+@compiled
 def advance(core: Core, rung: Rung, recorder: Recorder, until: int) -> None:
     """Propose until `rung.made` reaches `until`, the recorder is full, or the backend fails."""
     state, schedule, present = core.state, rung.schedule, core.present
@@ -183,12 +216,18 @@ def advance(core: Core, rung: Rung, recorder: Recorder, until: int) -> None:
         if schedule.block == WALK:
             core.stop = walk_on(schedule, core.weights, state, core.stop)
             operator = schedule.stop_operator[core.stop]
-        rung.made += 1
-        core.flips.cycles += 1.0 / schedule.cycle_length
-        recorder.generation += rung.cold
-        _generation(core, rung, recorder, operator)
+        steps = _idle_generations(rung, recorder, until) if operator == core.proposers.stay else 1
+        rung.made += steps
+        recorder.generation += rung.cold * steps
+        if operator == core.proposers.stay:
+            rung.counts[operator, PROPOSED] += steps
+            if rung.made == schedule.block_end:
+                _stay(core, rung, recorder, operator)
+        else:
+            core.flips.cycles += 1.0 / schedule.cycle_length
+            generation(core, rung, recorder, operator)
         if rung.cold:
-            recorder.window_proposals[operator] += 1
+            recorder.window_proposals[operator] += steps
             if recorder.generation % recorder.sample_every == 0:
                 record_sample(recorder, state, present.likelihood, present.tree_prior + present.model_prior)
         if rung.made % rung.snapshot_every == 0:

@@ -12,6 +12,7 @@ from mcmcphy.model.spec import Analysis
 from mcmcphy.model.state import Model
 from mcmcphy.moves.mixtures import Entry, Mixture
 from mcmcphy.moves.move import Variant
+from mcmcphy.tree.arcs import NONE
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,6 +22,8 @@ class Operator:
     options: Struct
     need: float  # `Variant.weight`
     share: float  # of its move's weight
+    places: Sequence[int] = ()  # `Variant.places`
+    inner: Sequence[Operator] = ()  # those of a stay in pieces, which is always the last operator
 
 
 class Proposers(Struct):
@@ -29,6 +32,7 @@ class Proposers(Struct):
     function: Longs
     options: Longs
     changes_model: Ints
+    stay: int  # the operator that is a stay in pieces, or NONE
 
 
 def make_operators(mixture: Mixture, analysis: Analysis, model: Model) -> list[Operator]:
@@ -37,12 +41,12 @@ def make_operators(mixture: Mixture, analysis: Analysis, model: Model) -> list[O
         move = entry.move
         variants = move.variants(analysis, model) if move.variants else [Variant("", move.options())]
         total = sum(variant.weight for variant in variants)
-        for label, options, need, _places in variants:
+        for label, options, need, places in variants:
             for key, value in move.defaults.items():
                 setattr(options, key, entry.options.get(key, value))
             share = need / total
             operators.append(
-                Operator(f"{move.name}({label})" if label else move.name, entry, options, need, share)
+                Operator(f"{move.name}({label})" if label else move.name, entry, options, need, share, places)
             )
     return operators
 
@@ -53,4 +57,5 @@ def new_proposers(operators: Sequence[Operator]) -> Proposers:
         function=[address_of(move.propose) for move in moves],
         options=[operator.options.address for operator in operators],
         changes_model=[move.kind == "parameter" for move in moves],
+        stay=len(operators) - 1 if operators[-1].inner else NONE,
     )

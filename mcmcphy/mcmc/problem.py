@@ -9,6 +9,7 @@ import numpy as np
 
 from mcmcphy.data.guide_sites import GuideSites, guide_sites
 from mcmcphy.likelihood.allocation import update_cost
+from mcmcphy.likelihood.interface import Precision
 from mcmcphy.mcmc.curvature import Curvature
 from mcmcphy.mcmc.interludes import Interlude
 from mcmcphy.mcmc.keeping import sample_interval
@@ -18,7 +19,7 @@ from mcmcphy.model.patterns import compress
 from mcmcphy.model.spec import Analysis
 from mcmcphy.model.state import Model, new_model
 from mcmcphy.moves.learning.fitting import Training
-from mcmcphy.moves.mixtures import resolve_mixture
+from mcmcphy.moves.mixtures import PIECES, resolve_mixture
 from mcmcphy.setup.settings import Settings
 from mcmcphy.tree.convert import binary
 from mcmcphy.tree.phylogeny import Phylogeny
@@ -46,6 +47,7 @@ class Problem:
             *(("TH", "TL") if analysis.clock else ("TL",)),
             *column_names(analysis),
         )
+        self.piece_size = self.mixture.pieces or 0
         self.update_cost = (
             _PRIOR_ONLY_COST if settings.prior_only else sum(map(update_cost, self.data.blocks))
         )
@@ -53,11 +55,18 @@ class Problem:
     @cached_property
     def moves(self) -> tuple[str, ...]:
         """The names of the operators, which `Statistics` and the history index."""
-        return tuple(operator.name for operator in self.new_operators(new_model(self.analysis, self.data)))
+        return tuple(
+            operator.name
+            for operator in make_operators(self.mixture, self.analysis, new_model(self.analysis, self.data))
+        ) + (PIECES,) * bool(self.piece_size)
 
-    def new_operators(self, model: Model) -> list[Operator]:
+    def new_operators(self, model: Model, precision: Precision = "double") -> list[Operator]:
         """Many partitions have thousands, so their names are noted for `moves`."""
         operators = make_operators(self.mixture, self.analysis, model)
+        if self.piece_size:
+            from mcmcphy.mcmc.pieces.planning import stay_operator
+
+            operators.append(stay_operator(self, model, precision))
         self.moves = tuple(operator.name for operator in operators)
         return operators
 

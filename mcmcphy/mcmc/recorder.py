@@ -12,7 +12,7 @@ from mcmcphy.moves.state import State
 from mcmcphy.tree.arcs import NONE, Tree, list_subtree
 from mcmcphy.tree.changes import Difference
 from mcmcphy.tree.convert import node_count
-from mcmcphy.tree.table import Table, find, insert, new_table
+from mcmcphy.tree.table import Table, clear, find, insert, new_table
 
 # The columns of `Recorder.densities`.
 LOG_LIKELIHOOD, LOG_PRIOR, TREE_HEIGHT, TREE_LENGTH = range(4)
@@ -90,9 +90,7 @@ def _name_split(recorder: Recorder, tree: Tree, edge: int) -> None:
     if find(named, tree.split[edge]) != NONE:
         return
     if named.count == len(named.keys):
-        named.count = 0
-        for slot in range(len(named.slots)):
-            named.slots[slot] = NONE
+        clear(named)
     insert(named, tree.split[edge])
     recorder.name_key[row] = tree.split[edge]
     for byte in range(recorder.name_taxa.shape[1]):

@@ -64,7 +64,7 @@ class Run:
             new_model(analysis, problem.data),
             new_tree(len(analysis.taxa), analysis.clock is not None),
         )
-        self.operators = problem.new_operators(model)
+        self.operators = problem.new_operators(model, hardware.precision)
         saved = unpack(checkpoint, [operator.name for operator in self.operators]) if checkpoint else {}
         self.generation = int(saved["generation"][0]) if saved else 0
 

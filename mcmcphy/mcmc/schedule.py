@@ -20,7 +20,7 @@ from mcmcphy.jit.arrays import Floats, Ints
 from mcmcphy.jit.compile import compiled
 from mcmcphy.jit.random import below, uniform
 from mcmcphy.jit.struct import Struct
-from mcmcphy.mcmc.attention import FULL, Attention, EdgeWeights, even_attention, follow_edit, weight_of
+from mcmcphy.mcmc.attention import Attention, EdgeWeights, even_attention, follow_edit, weight_of
 from mcmcphy.moves.move import Focus
 from mcmcphy.moves.state import State
 from mcmcphy.tree.arcs import NONE, Tree, is_tip, next_on_tour
@@ -33,6 +33,7 @@ _SUBTREE, _INNER_ARC, _EDGE, _INNER_EDGE = map(int, list(Focus)[1:])
 class Schedule(Struct):
     rates: Floats  # [operator] proposals in a cycle, on average
     block_rates: Floats
+    block_period: Ints  # a block is made only in every so many cycles, and is then as many times as long
     cycle_length: float
     stop_operator: Ints
     stop_focus: Ints
@@ -64,6 +65,7 @@ def new_schedule(rates: Floats, foci: Sequence[Focus], tips: int, tours: float) 
         at_inner_edge=at_each_focus @ [(0, 2, 2, 1, 1)[focus] for focus in foci],
         rates=rates,
         block_rates=[rates[walks].sum(), *np.where(walks, 0.0, rates)],
+        block_period=np.ones(len(rates) + 1),
         cycle_length=rates.sum(),
         stop_operator=stops,
         stop_focus=[foci[operator] for operator in stops],
@@ -72,13 +74,18 @@ def new_schedule(rates: Floats, foci: Sequence[Focus], tips: int, tours: float) 
 
 
 @compiled
+def _made_before(schedule: Schedule, block: int, cycle: int) -> int:
+    return int(schedule.block_rates[block] * (cycle - cycle % schedule.block_period[block]))
+
+
+@compiled
 def next_block(schedule: Schedule) -> None:
     schedule.block += 1
     if schedule.block == len(schedule.block_rates):
         schedule.block = 0
         schedule.cycle_number += 1
-    rate = schedule.block_rates[schedule.block]
-    schedule.block_end += int(rate * (schedule.cycle_number + 1)) - int(rate * schedule.cycle_number)
+    block, cycle = schedule.block, schedule.cycle_number
+    schedule.block_end += _made_before(schedule, block, cycle + 1) - _made_before(schedule, block, cycle)
 
 
 @compiled
@@ -86,8 +93,8 @@ def seek(schedule: Schedule, made: int) -> None:
     """Go to the block of the proposal that follows this many."""
     schedule.cycle_number = max(0, int(made / schedule.cycle_length) - 1)
     schedule.block, schedule.block_end = -1, 0
-    for rate in schedule.block_rates:
-        schedule.block_end += int(rate * schedule.cycle_number)
+    for block in range(len(schedule.block_rates)):
+        schedule.block_end += _made_before(schedule, block, schedule.cycle_number)
     while schedule.block_end <= made:
         next_block(schedule)
 
@@ -103,7 +110,10 @@ def _suits(tree: Tree, focus: int, arc: int) -> bool:
 
 @compiled
 def _attends(schedule: Schedule, weights: EdgeWeights, state: State, arc: int) -> bool:
-    return not schedule.attention.uneven or below(state.random, FULL) < weights.weight[arc >> 1]
+    return (
+        not schedule.attention.uneven
+        or below(state.random, schedule.attention.ceiling) < weights.weight[arc >> 1]
+    )
 
 
 @compiled

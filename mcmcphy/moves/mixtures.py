@@ -57,6 +57,9 @@ FAMILIES = {
     ),
 }
 FALLBACK_SHARE = 0.05
+PIECES = (
+    "pieces"  # no move: `pieces=20` samples the tree in pieces of about 20 tips, and `pieces=0` only whole
+)
 
 _ITEM = re.compile(r"\s*([\w-]+)\s*(?:\(([^()]*)\))?\s*(?:=([^,()]*))?(?:,|$)")
 _CHANCES = ("extension", "rearrange", "deepen", "decay")
@@ -89,6 +92,7 @@ class Mixture:
 
     entries: tuple[Entry, ...]
     reweights: bool = False
+    pieces: int | None = 0  # their size; None leaves it to the program
 
 
 def resolve_mixture(text: str, analysis: Analysis) -> Mixture:
@@ -100,6 +104,7 @@ def resolve_mixture(text: str, analysis: Analysis) -> Mixture:
     named: dict[str, Entry] = {}
     for part in (family.mixtures[base], rest) if base in family.mixtures else (text.lower(),):
         _read_entries(part, known, family, named)
+    size = named.pop(PIECES, None)
     if not named:
         raise InputError("--moves names no move", f"Give a mixture: {', '.join(family.mixtures)}.")
 
@@ -115,7 +120,8 @@ def resolve_mixture(text: str, analysis: Analysis) -> Mixture:
         raise InputError(
             "--moves switches off every move on the tree", "Give a branch move a positive weight."
         )
-    return Mixture(tuple(entries), reweights=base == "default")
+    pieces = math.ceil(size.weight) if size else None if base == "default" else 0
+    return Mixture(tuple(entries), base == "default", pieces)
 
 
 def _with_fallback(entries: list[Entry], name: str) -> list[Entry]:
@@ -134,6 +140,9 @@ def _read_entries(text: str, known: Mapping[str, Move], family: Family, entries:
             raise InputError(f"--moves cannot be read from {text[position:]!r}", fix)
         position = item.end()
         name = item[1].replace("-", "_")
+        if name == PIECES and not item[2]:
+            entries[name] = Entry(name, _number(item[3] or "", "the size of the pieces"))
+            continue
         if name not in known:
             raise InputError(
                 f"--moves: {item[1]!r} is no move or mixture for these trees", _choices(name, known, family)

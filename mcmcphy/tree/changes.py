@@ -11,11 +11,12 @@ from mcmcphy.jit.compile import compiled
 from mcmcphy.jit.struct import Struct
 from mcmcphy.tree.arcs import NONE, Tree
 from mcmcphy.tree.phylogeny import taxon_keys
-from mcmcphy.tree.table import Table, find, table_of
+from mcmcphy.tree.table import Table, find, new_table, table_of
 
 
 class Difference(Struct):
     required: Table  # the splits that must never leave
+    forbidden: Table  # those that may not enter for now
     count: int
     left: Longs
     entered: Ints  # edges
@@ -29,6 +30,7 @@ def new_difference(tree: Tree, constraints: Sequence[Sequence[int]] = ()) -> Dif
     ]
     return Difference(
         required=table_of(np.unique(np.array(required, np.int64))),
+        forbidden=new_table(tree.tips),
         left=np.zeros(tree.edges),
         entered=np.zeros(tree.edges),
     )
@@ -56,9 +58,11 @@ def compare(difference: Difference, tree: Tree) -> None:
 
 @compiled
 def breaks_constraint(difference: Difference, tree: Tree) -> bool:
-    if difference.required.count:
+    if difference.required.count or difference.forbidden.count:
         compare(difference, tree)
         for index in range(difference.count):
             if find(difference.required, difference.left[index]) != NONE:
+                return True
+            if find(difference.forbidden, tree.split[difference.entered[index]]) != NONE:
                 return True
     return False

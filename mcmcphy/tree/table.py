@@ -48,6 +48,26 @@ def insert(table: Table, key: int) -> int:
 
 
 @compiled
+def clear(table: Table) -> None:
+    for slot in range(len(table.slots) if table.count else 0):
+        table.slots[slot] = NONE
+    table.count = 0
+
+
+@compiled
+def _find_all(table: Table, keys: Longs, numbers: Ints) -> None:
+    for index in range(len(keys)):
+        numbers[index] = find(table, keys[index])
+
+
+def values_at(table: Table, values: np.ndarray, keys: Longs, default: float) -> np.ndarray:
+    """`values` go with the table's keys."""
+    numbers = np.zeros(len(keys), np.int32)
+    _find_all(table, np.ascontiguousarray(keys), numbers)
+    return np.append(values, default)[numbers]
+
+
+@compiled
 def _insert_all(table: Table, keys: Longs) -> None:
     for key in keys:
         insert(table, key)

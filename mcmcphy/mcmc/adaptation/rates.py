@@ -13,6 +13,7 @@ from mcmcphy.jit.arrays import Floats, Longs2
 from mcmcphy.mcmc.operators import Operator
 from mcmcphy.mcmc.schedule import Schedule, focus_count, new_schedule
 from mcmcphy.mcmc.tempering.rung import ABORTED, ACCEPTED, GAIN, PROPOSED, WORK
+from mcmcphy.moves.move import Focus
 
 # A cycle, for each tip.
 NAMED_PROPOSALS = 3.0  # of topology, in a mixture with fixed weights
@@ -30,12 +31,21 @@ _STEP_DAMPING = 0.6  # above 0.77, steps in many dimensions would oscillate
 class Planner:
     """Works out rates for one run. Costs are in units of `update_cost` nanoseconds."""
 
-    def __init__(self, operators: Sequence[Operator], reweights: bool, tips: int, update_cost: float) -> None:
+    def __init__(
+        self,
+        operators: Sequence[Operator],
+        reweights: bool,
+        tips: int,
+        update_cost: float,
+        tours: float = TOURS,
+    ) -> None:
+        self._tours, self.likelihood_cost = tours, tips * update_cost
         self._operators, self._tips, self._update_cost = operators, tips, update_cost
-        kinds = np.array([operator.entry.move.kind for operator in operators])
+        kinds = np.array(["stay" if operator.inner else operator.entry.move.kind for operator in operators])
         self._automatic = np.array([operator.entry.automatic for operator in operators])
         self._topology, self._parameter = (kinds == "topology") & ~self._automatic, kinds == "parameter"
-        self._reweights = reweights and self._topology.any()
+        self.reweights = reweights
+        self._shares_work = reweights and self._topology.any()
         self._weights = np.array([operator.entry.weight * operator.share for operator in operators])
         self._foci = np.array([focus_count(operator.entry.move.focus, tips) for operator in operators])
         self._needs = np.array([operator.need for operator in operators])
@@ -56,7 +66,7 @@ class Planner:
         rates = np.where(named, NAMED_PROPOSALS * self._tips / scale, self._foci) * self._weights
         if named.any():
             rates[named] *= min(1.0, MOST_PROPOSALS * self._tips / rates[named].sum())
-        if self._reweights:
+        if self._shares_work:
             shares = self._weights[topology] / scale
             if not cold:
                 shares = np.sqrt(shares) / np.sqrt(shares).sum()
@@ -71,9 +81,15 @@ class Planner:
             rates[budgeted] *= PARAMETER_BOOSTS[number] if number < len(PARAMETER_BOOSTS) else 1.0
         return rates
 
-    def schedule(self, rates: Floats) -> Schedule:
+    def work(self, rates: Floats, counts: Longs2) -> Floats:
+        """[operator]: the nominal nanoseconds of a cycle."""
+        return rates * self._costs(counts) * self._update_cost
+
+    def schedule(self, rates: Floats, walk_scale: float = 1.0) -> Schedule:
+        """`walk_scale` makes the walk go further or less far, with the same proposals at each edge."""
         foci = [operator.entry.move.focus for operator in self._operators]
-        return new_schedule(np.array(rates), foci, self._tips, TOURS if self._reweights else 1.0)
+        rates = np.where([focus != Focus.NOTHING for focus in foci], rates * walk_scale, rates)
+        return new_schedule(rates, foci, self._tips, (self._tours if self._shares_work else 1.0) * walk_scale)
 
     def first_steps(self) -> Floats:
         tunings = [(operator.entry.move.tuning, operator.entry.options) for operator in self._operators]

@@ -12,7 +12,8 @@ from dataclasses import astuple, dataclass, fields
 
 import numpy as np
 
-from mcmcphy.jit.arrays import Longs3
+from mcmcphy.jit.arrays import Longs2, Longs3
+from mcmcphy.mcmc.adaptation.pacing import Pacing
 from mcmcphy.mcmc.adaptation.rates import Planner
 from mcmcphy.mcmc.operators import Operator
 from mcmcphy.mcmc.tempering.rung import COUNTS, Rung, new_states
@@ -92,15 +93,17 @@ class Adaptation:
         }
         self.guide: Guide = empty_guide()
         self.settled = 0  # the generation at which it first had learned enough; 0 until then
-        rates = planner.rates(
-            np.zeros((len(operators), COUNTS), np.int64),
-            cold=False,
-            number=0 if settings.adapt else SETTLED_ROUNDS,
-        )
-        self.rungs = [
-            Rung(cold=rung == 0, steps=planner.first_steps(), schedule=planner.schedule(rates))
-            for rung in range(settings.chains)
-        ]
+        no_counts = np.zeros((len(operators), COUNTS), np.int64)
+        rates = planner.rates(no_counts, cold=False, number=0 if settings.adapt else SETTLED_ROUNDS)
+        self.rates = [rates] * settings.chains  # [rung] of an even cycle on the whole tree
+        self.rungs = [Rung(cold=rung == 0, steps=planner.first_steps()) for rung in range(settings.chains)]
+        self.pacing = Pacing(operators, planner, tree, settings.adapt)
+        self.pacing.plan(0, rates, no_counts, self.pacing.piece_counts(), (nothing, nothing), 0.0)
+        self._set_schedules()
+
+    def _set_schedules(self) -> None:
+        for rung, rates in zip(self.rungs, self.rates, strict=True):
+            rung.schedule = (self.pacing.cold_schedule if rung.cold else self.pacing.hot_schedule)(rates)
 
     def begin(self, generation: int) -> None:
         self._refit(0)
@@ -136,14 +139,18 @@ class Adaptation:
         for number, rung in enumerate(self.rungs):
             proposals = upcoming.made(upcoming.end, number)
             wanted = allowance * (HOT_SNAPSHOTS / heated if number else COLD_SNAPSHOTS)
-            # States less than half a cycle apart differ too little to be worth counting.
-            rung.snapshot_every = math.ceil(max(proposals / wanted, rung.schedule.cycle_length / 2))
+            # States less than half a cycle apart differ too little to be worth counting; in a stay, not at all.
+            least = rung.schedule.cycle_length * (1.0 if self.pacing.stay else 0.5)
+            rung.snapshot_every = math.ceil(max(proposals / wanted, least))
             rung.snapshots = new_states(proposals // rung.snapshot_every, nodes, self._seeds.values.shape[1])
             rung.counts = np.zeros((len(self.operators), COUNTS), np.int64)
 
     def counts(self) -> Longs3:
         """[rung, operator, column]: the communicator's counts in this round."""
         return np.sum(self._communicator.gather_all(np.array([rung.counts for rung in self.rungs])), axis=0)
+
+    def _piece_counts(self) -> Longs2:
+        return np.sum(self._communicator.gather_all(self.pacing.piece_counts()), axis=0)
 
     def _snapshots(self) -> list[Training]:
         """Each rung's states in this round. A row that another process took is zero here."""
@@ -161,19 +168,19 @@ class Adaptation:
     def next_round(self) -> Longs3:
         """End the round and open the next. Returns the counts of the one that ended."""
         counts, number = self.counts(), self.round.number + 1
+        cold, *hot = self._snapshots()
+        older = self._memory["last_cold"]
+        self._memory |= {"older_cold": older, "last_cold": cold}
         if self._settings.adapt:
-            cold, *hot = self._snapshots()
-            self._memory |= {
-                "older_cold": self._memory["last_cold"],
-                "older_hot": self._memory["last_hot"],
-                "last_cold": cold,
-                "last_hot": _joined([Training(cold.parent[:0], cold.length[:0], cold.values[:0]), *hot]),
-            }
-            self._refit(number)
-            for rung, own in zip(self.rungs, counts, strict=True):
+            nothing = Training(cold.parent[:0], cold.length[:0], cold.values[:0])
+            self._memory |= {"older_hot": self._memory["last_hot"], "last_hot": _joined([nothing, *hot])}
+            for index, (rung, own) in enumerate(zip(self.rungs, counts, strict=True)):
                 self._planner.tune_steps(rung.steps, own)
-                rates = self._planner.rates(own, rung.cold, number)
-                rung.schedule = self._planner.schedule(rates)
+                self.rates[index] = self._planner.rates(own, rung.cold, number)
+            cycles = (self.round.end - self.round.start) / self.rungs[0].schedule.cycle_length
+            self.pacing.plan(number, self.rates[0], counts[0], self._piece_counts(), (older, cold), cycles)
+            self._set_schedules()
+            self._refit(number)
             if number == SETTLED_ROUNDS and not self.settled:
                 self.settled = self.round.end
         self._open(self._plan(number, self.round.end))
@@ -194,21 +201,22 @@ class Adaptation:
         self._refit_guide(self.round.number if self._settings.adapt else 0)
 
     def _refit(self, number: int) -> None:
-        if len((cold := self.cold_states).parent):
+        if self._settings.adapt and len((cold := self.cold_states).parent):
             for operator in self.operators:
                 if operator.entry.move.learn:
                     operator.entry.move.learn(operator.options, cold)
         self._refit_guide(number)
 
     def _refit_guide(self, number: int) -> None:
-        cold = self.cold_states
+        cold = self.cold_states if self._settings.adapt else self._seeds
         hot = _joined([self._memory[key] for key in ("older_hot", "last_hot", "remembered")])
         # Seed trees stand in for cold states at first, and then only widen the guide's support.
         if number:
             hot = _joined([hot, self._seeds])
         cold = cold if len(cold.parent) else self._seeds
-        if len(cold.parent) and any(operator.entry.move.learns for operator in self.operators):
+        if len(cold.parent) and any(each.entry.move.learns or each.inner for each in self.operators):
             fit_guide(self.guide, self._tree.tips - self._tree.rooted, self._tree.rooted, cold, hot)
+        self.pacing.refit(self.guide, cold)
 
     def internals(self) -> dict[str, np.ndarray]:
         """The guide is left out, as refitting it to the same states gives it back exactly."""
@@ -217,7 +225,9 @@ class Adaptation:
             "round": np.array(astuple(self.round)),
             "round_counts": self.counts(),
             "steps": np.array([rung.steps for rung in self.rungs]),
-            "rates": np.array([rung.schedule.rates for rung in self.rungs]),
+            "rates": np.array(self.rates),
+            "piece_counts": self._piece_counts(),
+            **self.pacing.internals(),
             **{
                 f"{key}_{name}": getattr(rows, name)
                 for key, rows in states.items()
@@ -228,8 +238,12 @@ class Adaptation:
     def restore(self, saved: Mapping[str, np.ndarray]) -> None:
         for key in self._memory:
             self._memory[key] = Training(*(np.array(saved[f"{key}_{name}"]) for name in _TRAINING_FIELDS))
-        for rung, steps, rates in zip(self.rungs, saved["steps"], saved["rates"], strict=True):
-            rung.steps[:], rung.schedule = steps, self._planner.schedule(rates)
+        for rung, steps in zip(self.rungs, saved["steps"], strict=True):
+            rung.steps[:] = steps
+        self.rates = list(saved["rates"])
+        self.pacing.restore(saved)
+        self.pacing.piece_counts()[:] = saved["piece_counts"] * (self._communicator.rank == 0)
+        self._set_schedules()
         self._open(Round(*saved["round"].tolist()))
         self._refit(self.round.number if self._settings.adapt else 0)
         for number, rung in enumerate(self.rungs if self._communicator.rank == 0 else ()):

@@ -19,6 +19,9 @@ from mcmcphy.tree.convert import store_nodes
 PROPOSED, ABORTED, ACCEPTED, CHANGED, WORK, GAIN = range(6)
 COUNTS = 6
 GAIN_SCALE = 2.0**12
+# A local proposal's WORK leaves out the partials that turn as the walk goes on, and their way through the memory.
+# Beside a whole likelihood, it costs about this many times more.
+HIDDEN_WORK = 2.2
 
 
 class States(Struct):

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 
 from mcmcphy.jit.compile import compiled
-from mcmcphy.jit.random import uniform
+from mcmcphy.jit.random import normal, uniform
 from mcmcphy.moves.learning.guide import SHAPE, draw_length, fit_for, log_length_density
 from mcmcphy.moves.move import Focus, Move, NoOptions, Tuning
 from mcmcphy.moves.state import State, multiply_length
@@ -18,13 +18,25 @@ def multiplier(state: State, _options: NoOptions) -> float:
     return multiply_length(state, state.focus, state.step)
 
 
+@compiled
+def _walk_on_root(state: State) -> float:
+    """Changes on a branch are Poisson, so the root of its length has one spread, however long it is."""
+    edge, spread = state.focus >> 1, 0.5 / math.sqrt(state.fitch.sites)
+    old = math.sqrt(state.tree.length[edge])
+    new = abs(old + 3.0 * spread * math.exp(0.7 * normal(state.random)) * normal(state.random))
+    set_length(state.tree, edge, new * new)
+    return math.log(new / old)
+
+
 @compiled(by_address=True)
 def learned_length(state: State, _options: NoOptions) -> float:
-    """Draw a length afresh from its learned distribution. A branch that has none gets a multiplier."""
+    """Draw a length afresh from its learned distribution. A branch that has none takes a step."""
     tree, guide, edge = state.tree, state.guide, state.focus >> 1
     fit = fit_for(guide, tree, edge)
     if fit == len(guide.fits) - 1:
-        return multiply_length(state, state.focus, 3.0)
+        return (
+            _walk_on_root(state) if uniform(state.random) < 0.8 else multiply_length(state, state.focus, 3.0)
+        )
     if uniform(state.random) < 0.1:
         # A walk as well, since an independence proposal is slow to leave the tails of its own distribution.
         return multiply_length(state, state.focus, 6.0 / math.sqrt(guide.fits[fit, SHAPE]))

@@ -11,21 +11,23 @@ LOG_2 = math.log(2)
 # log 2 in two parts, of which the first is short enough to multiply by an exponent exactly.
 _LOG_2_HIGH = 2977044471 / 2**32
 _LOG_2_LOW = 1.9082149292705877e-10
-_ROUNDER = 1.5 * 2**52
+_SHORT_LOG_2_HIGH = 355 / 512
+_SHORT_LOG_2_LOW = LOG_2 - _SHORT_LOG_2_HIGH
 _ROOT_2 = math.sqrt(2)
 _EXPM1_SERIES = tuple(1 / math.factorial(power) for power in range(13, 0, -1))
 _ATANH_SERIES = tuple(2 / power for power in range(19, 0, -2))
 
 
 @inlined
-def expm1(x: Lanes) -> Lanes:
-    """exp(x) - 1 in doubles, for x below 700, to a few units in the last place."""
-    x = maximum(x, -700.0)
-    twos = multiply_add(x, 1 / LOG_2, _ROUNDER) - _ROUNDER
-    rest = multiply_add(twos, -_LOG_2_LOW, multiply_add(twos, -_LOG_2_HIGH, x))
+def expm1(x: Lanes, single: bool) -> Lanes:
+    """exp(x) - 1, where that does not overflow, to a few units in the last place."""
+    x, rounder = maximum(x, -80.0 if single else -700.0), 1.5 * (2.0**23 if single else 2.0**52)
+    twos = multiply_add(x, 1 / LOG_2, rounder) - rounder
+    rest = multiply_add(twos, -_SHORT_LOG_2_HIGH if single else -_LOG_2_HIGH, x)
+    rest = multiply_add(twos, -_SHORT_LOG_2_LOW if single else -_LOG_2_LOW, rest)
     series = rest * 0.0
-    for coefficient in _EXPM1_SERIES:
-        series = multiply_add(series, rest, coefficient)
+    for term in range(6 if single else 0, len(_EXPM1_SERIES)):
+        series = multiply_add(series, rest, _EXPM1_SERIES[term])
     power = power_of_two(twos)
     return multiply_add(power, series * rest, power - 1.0)
 
