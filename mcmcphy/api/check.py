@@ -18,10 +18,10 @@ from mcmcphy.model.patterns import Data, block_owners, compress
 from mcmcphy.model.registry import type_of
 from mcmcphy.model.spec import Analysis, Parameter, Partition, Prior
 from mcmcphy.runner import memory
+from mcmcphy.runner.chains import choose_chains
 from mcmcphy.runner.placement import place
 from mcmcphy.setup.options import ModelOptions
 from mcmcphy.setup.request import Request, read_analysis
-from mcmcphy.setup.resolve_run import default_chains
 from mcmcphy.setup.settings import Settings
 from mcmcphy.setup.tip_dates import TipDates
 
@@ -45,8 +45,9 @@ def check(
     request = read_analysis(path, start_tree=start_tree, **options)
     analysis = request.analysis
     runs = runs or request.run.runs or Settings.runs
-    chains = chains or request.run.chains or default_chains(analysis)
-    problem = Problem(analysis, Settings(seed=0, runs=runs, chains=chains))
+    problem = Problem(analysis, Settings(seed=0, runs=runs))
+    choose_chains(problem, chains, request.run.chains)
+    chains = problem.settings.chains
     kept = set(analysis.taxa)
     return {
         "taxa": request.taxa,

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import sys
+from typing import NamedTuple
 
 from mcmcphy.setup.settings import Settings
 
@@ -18,18 +19,24 @@ WINDOW = 2**20
 FOR_EVER = sys.maxsize
 
 
-def sample_limit(taxa: int, columns: int) -> int:
-    for_trees = max(MOST_SAMPLED_TIPS // taxa, FEWEST_SAMPLES)
-    for_values = max(MOST_SAMPLED_VALUES // columns, FEWEST_WIDE_SAMPLES)
-    return min(for_trees, for_values, MOST_SAMPLES)
+class SampleShape(NamedTuple):
+    taxa: int
+    columns: int
+    in_pieces: bool = False  # the state then changes once a cycle, and a few thousand cycles reach a verdict
 
 
-def sample_interval(settings: Settings, taxa: int, columns: int, generation: int) -> int:
+def sample_limit(shape: SampleShape) -> int:
+    for_trees = max(MOST_SAMPLED_TIPS // shape.taxa, FEWEST_SAMPLES)
+    for_values = max(MOST_SAMPLED_VALUES // shape.columns, FEWEST_WIDE_SAMPLES)
+    return min(for_trees, for_values, FEWEST_WIDE_SAMPLES if shape.in_pieces else MOST_SAMPLES)
+
+
+def sample_interval(settings: Settings, shape: SampleShape, generation: int) -> int:
     """The generations between the samples of a run that has reached this one."""
     if settings.sample_every:
         return settings.sample_every
-    interval = 100 * max(1, taxa // 50)
-    while generation > sample_limit(taxa, columns) * interval:
+    interval = 100 * max(1, shape.taxa // (10 if shape.in_pieces else 50))
+    while generation > sample_limit(shape) * interval:
         interval *= 2
     return interval
 
@@ -45,12 +52,10 @@ def windows(settings: Settings, generation: int) -> list[tuple[int, int]]:
     return found
 
 
-def next_boundary(settings: Settings, taxa: int, columns: int, generation: int) -> int:
+def next_boundary(settings: Settings, shape: SampleShape, generation: int) -> int:
     """The last generation that is kept under the same rules as the one after this."""
     start, end = windows(settings, generation)[-1]
     boundary = start if generation < start else end
     if settings.sample_every:
         return boundary
-    return min(
-        boundary, sample_limit(taxa, columns) * sample_interval(settings, taxa, columns, generation + 1)
-    )
+    return min(boundary, sample_limit(shape) * sample_interval(settings, shape, generation + 1))

@@ -8,7 +8,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from mcmcphy.jit.arrays import Longs, Longs2
-from mcmcphy.mcmc.keeping import next_boundary, sample_interval, windows
+from mcmcphy.mcmc.keeping import SampleShape, next_boundary, sample_interval, windows
 from mcmcphy.mcmc.recorder import TREE_HEIGHT, name_splits, new_recorder
 from mcmcphy.model.columns import column_values
 from mcmcphy.model.spec import Analysis
@@ -35,9 +35,15 @@ class Collector:
     """Holds what this process has recorded until the run is drained."""
 
     def __init__(
-        self, analysis: Analysis, settings: Settings, tree: Tree, values: int, columns: int, operators: int
+        self,
+        analysis: Analysis,
+        settings: Settings,
+        tree: Tree,
+        values: int,
+        shape: SampleShape,
+        operators: int,
     ) -> None:
-        self._analysis, self._settings, self._columns = analysis, settings, columns
+        self._analysis, self._settings, self._shape = analysis, settings, shape
         self.recorder = new_recorder(tree, values)
         self.recorder.keeps_proposals = settings.history == "full"
         self.window_proposals = np.zeros((_MOST_WINDOWS, operators), np.int64)
@@ -48,13 +54,13 @@ class Collector:
 
     def follow_rules(self, generation: int) -> None:
         """Set the recorder for the generations after this one."""
-        recorder, taxa = self.recorder, len(self._analysis.taxa)
+        recorder = self.recorder
         spans = windows(self._settings, generation)
-        recorder.sample_every = sample_interval(self._settings, taxa, self._columns, generation + 1)
+        recorder.sample_every = sample_interval(self._settings, self._shape, generation + 1)
         recorder.keeps_changes = generation >= spans[-1][0]
         counted = self.window_proposals[len(spans) - 1]
         recorder.window_proposals = counted if recorder.keeps_changes else np.zeros_like(counted)
-        self.boundary = next_boundary(self._settings, taxa, self._columns, generation)
+        self.boundary = next_boundary(self._settings, self._shape, generation)
 
     def name_splits(self, tree: Tree) -> None:
         """Make sure that the history can name the splits of a tree that is about to be the cold one."""

@@ -12,8 +12,9 @@ from mcmcphy.likelihood.allocation import update_cost
 from mcmcphy.likelihood.interface import Precision
 from mcmcphy.mcmc.curvature import Curvature
 from mcmcphy.mcmc.interludes import Interlude
-from mcmcphy.mcmc.keeping import sample_interval
+from mcmcphy.mcmc.keeping import SampleShape, sample_interval
 from mcmcphy.mcmc.operators import Operator, make_operators
+from mcmcphy.mcmc.pieces.choice import piece_size
 from mcmcphy.model.columns import column_names
 from mcmcphy.model.patterns import compress
 from mcmcphy.model.spec import Analysis
@@ -47,10 +48,14 @@ class Problem:
             *(("TH", "TL") if analysis.clock else ("TL",)),
             *column_names(analysis),
         )
-        self.piece_size = self.mixture.pieces or 0
+        self.piece_size = piece_size(analysis, self.data.blocks, settings, self.mixture)
         self.update_cost = (
             _PRIOR_ONLY_COST if settings.prior_only else sum(map(update_cost, self.data.blocks))
         )
+
+    @property
+    def sample_shape(self) -> SampleShape:
+        return SampleShape(len(self.analysis.taxa), len(self.columns), bool(self.piece_size))
 
     @cached_property
     def moves(self) -> tuple[str, ...]:
@@ -64,7 +69,7 @@ class Problem:
         """Many partitions have thousands, so their names are noted for `moves`."""
         operators = make_operators(self.mixture, self.analysis, model)
         if self.piece_size:
-            from mcmcphy.mcmc.pieces.planning import stay_operator
+            from mcmcphy.mcmc.pieces.building import stay_operator
 
             operators.append(stay_operator(self, model, precision))
         self.moves = tuple(operator.name for operator in operators)
@@ -79,7 +84,7 @@ class Problem:
         return guide_sites(self.data.blocks)
 
     def sample_interval(self, generation: int) -> int:
-        return sample_interval(self.settings, len(self.analysis.taxa), len(self.columns), generation)
+        return sample_interval(self.settings, self.sample_shape, generation)
 
     def start_of(self, run: int) -> str | Phylogeny:
         return self.start_trees[run % len(self.start_trees)] if self.start_trees else self.settings.start

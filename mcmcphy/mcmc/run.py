@@ -74,7 +74,7 @@ class Run:
         swaps = new_generator(settings.seed, index, _SWAPS, self.generation)
         self._ladder = Ladder(settings.chains, tree.edges, settings.temp, swaps)
         self._collector = Collector(
-            analysis, settings, tree, len(model.values), len(problem.columns), len(self.operators)
+            analysis, settings, tree, len(model.values), problem.sample_shape, len(self.operators)
         )
         self._collector.follow_rules(self.generation)
         self._earlier_counts = np.zeros((settings.chains, len(self.operators), COUNTS), np.int64)

@@ -14,6 +14,7 @@ from mcmcphy.likelihood.choice import choose_backend
 from mcmcphy.mcmc.keeping import sample_limit
 from mcmcphy.mcmc.problem import Problem
 from mcmcphy.model.spec import Analysis
+from mcmcphy.runner.chains import choose_chains
 from mcmcphy.runner.display import Display, counted
 from mcmcphy.runner.outputs import Outputs, names_a_folder, run_file_for
 from mcmcphy.runner.plan import JobPlan
@@ -45,6 +46,8 @@ def plan_run(
     problem = Problem(
         request.analysis, settings, request.start_trees, _seed_trees(options.dag, request.analysis)
     )
+    chains_note = choose_chains(problem, options.chains, block.chains)
+    settings = problem.settings
     _check_backend(problem, resources)
     goal = resolve_goal(goal, block, request.analysis)
     named = (path, *request.executed, options.start_tree, options.dag, *model.values())
@@ -61,6 +64,8 @@ def plan_run(
     outputs.refuse_to_overwrite(options.force)  # another job may have finished in between
     outputs = outputs.with_earlier_run()
     _introduce(path, request, problem, display)
+    if chains_note:
+        display.tell(f"note: {chains_note}")
     record = asdict(settings) | {
         "input": str(path),
         "seeded_from_dag": options.dag and str(options.dag),
@@ -118,7 +123,7 @@ def _possible_files(values: Iterable[object]) -> Iterator[FilePath]:
 def _spacing_past_ngen(ngen: int, problem: Problem) -> dict[str, Any]:
     """The run file holds at least the samples that were asked for, but does not grow with each doubling."""
     interval = problem.sample_interval(0)
-    most = max(-(-ngen // interval), sample_limit(len(problem.analysis.taxa), len(problem.columns)))
+    most = max(-(-ngen // interval), sample_limit(problem.sample_shape))
     return {"ngen": ngen, **Spacing(interval, most)._asdict()}
 
 

@@ -20,12 +20,6 @@ Value = TypeVar("Value")
 # tools/benchmarks/block_ess.py measures both.
 USUAL_MULTIPLE, LARGE_MULTIPLE = 8, 16
 _SLOW_TO_TUNE_TAXA = 100
-_MANY_TAXA = 200
-
-
-def default_chains(analysis: Analysis) -> int:
-    """With many taxa, rungs must be so close that four reach little further than two, at twice the memory."""
-    return 2 if len(analysis.taxa) > _MANY_TAXA else 4
 
 
 def most_multiple(analysis: Analysis) -> int:
@@ -40,13 +34,12 @@ def _first(*choices: Value | None) -> Any:
 
 
 def resolve_settings(options: RunOptions, request: Request) -> Settings:
+    """Where nothing asks for a number of chains, the runner chooses it later."""
     block = request.run
     return Settings(
         seed=_first(options.seed, block.seed, secrets.randbelow(10**9)),
         runs=_first(options.runs, whole("nruns", block.runs, 1, MOST_RUNS), Settings.runs),
-        chains=_first(
-            options.chains, whole("nchains", block.chains, 1, MOST_CHAINS), default_chains(request.analysis)
-        ),
+        chains=_first(options.chains, whole("nchains", block.chains, 1, MOST_CHAINS), Settings.chains),
         moves=options.moves,
         adapt=bool(options.adapt),
         temp=_first(options.temp, block.temp),

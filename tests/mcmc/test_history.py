@@ -56,7 +56,11 @@ def test_a_long_run_keeps_windows_and_a_coarser_grid(monkeypatch):
 def test_a_week_keeps_a_bounded_history():
     week = 7 * 86_400 * 300_000
     assert sum(end - start for start, end in keeping.windows(Settings(seed=0), week)) < 2e7
-    assert 10_000 < week / keeping.sample_interval(Settings(seed=0), 100, 20, week) <= 20_000
+    assert (
+        10_000
+        < week / keeping.sample_interval(Settings(seed=0), keeping.SampleShape(100, 20), week)
+        <= 20_000
+    )
 
 
 @pytest.mark.parametrize(("history", "changes", "proposals"), [("none", False, 0), ("full", True, 40_000)])

@@ -33,7 +33,7 @@ def test_the_spacing_that_is_stored_says_all_that_the_sampler_does(taxa, sample_
     ],
 )
 def test_only_very_many_columns_lower_the_limit_on_samples(taxa, columns, most):
-    assert keeping.sample_limit(taxa, columns) == most
+    assert keeping.sample_limit(keeping.SampleShape(taxa, columns)) == most
 
 
 def test_columns_limit_a_new_runs_samples_and_a_resumed_run_keeps_its_own_limit(tmp_path, monkeypatch):

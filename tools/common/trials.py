@@ -17,10 +17,10 @@ from mcmcphy.mcmc.hardware import Hardware
 from mcmcphy.mcmc.problem import Problem
 from mcmcphy.mcmc.run import Run
 from mcmcphy.parallel.communicator import SerialCommunicator
+from mcmcphy.runner.chains import choose_chains
 from mcmcphy.runner.compiling import rehearse
 from mcmcphy.runner.precision import choose_precision
 from mcmcphy.setup.request import read_analysis
-from mcmcphy.setup.resolve_run import default_chains
 from mcmcphy.setup.settings import Settings
 from mcmcphy.summaries.estimators import mean_error
 from mcmcphy.summaries.kept import Kept
@@ -66,7 +66,8 @@ def in_parallel(function, arguments, jobs):
 
 def new_problem(analysis, backend, **settings):
     """A problem whose code is loaded, and the hardware that `mcmcphy run` would give it on one core."""
-    problem = Problem(analysis, Settings(**{"chains": default_chains(analysis), **settings}))
+    problem = Problem(analysis, Settings(**settings))
+    choose_chains(problem, settings.get("chains"))
     hardware = Hardware(backend, choose_precision(problem, Hardware(backend, "single")))
     rehearse(problem, hardware)
     return problem, hardware

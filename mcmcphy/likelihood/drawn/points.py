@@ -26,7 +26,7 @@ class Points(Struct):
     distance: Floats  # to the parent
     row: Longs  # of `Sites.codes`, for a tip or a cut; else NONE
     leads_to_cut: Flags
-    place: Longs  # of its columns. Only a point that leads to a cut keeps its own, so most stay in the processor's cache
+    place: Longs  # of its columns. Only a point that leads to a cut keeps its own, so they stay in the cache
     stack: Longs
 
 

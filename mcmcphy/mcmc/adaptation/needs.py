@@ -101,6 +101,8 @@ def value_variances(values: Floats2, spacing: float) -> Floats:
     recent = values[-batches * length :]
     means, spread = recent.reshape(batches, length, -1).mean(axis=1), recent.var(axis=0)
     varies = spread > 1e-20 * means.mean(axis=0) ** 2
-    times = np.where(varies, _unsaturated(means.var(axis=0, ddof=1), spread) * length / np.where(varies, spread, 1.0), 0.0)
+    times = np.where(
+        varies, _unsaturated(means.var(axis=0, ddof=1), spread) * length / np.where(varies, spread, 1.0), 0.0
+    )
     # R-hat has to pass for every one of them, which asks for more than the least ESS when they are many.
     return times * spacing * _ENOUGH * (200.0 + 50.0 * math.log(max(1, varies.sum())))

@@ -27,9 +27,9 @@ if TYPE_CHECKING:
 
 SETTLED_FREQUENCY = 0.95  # of a split that may be cut
 _FEWEST_STATES = 32  # of a round whose variances are to be believed
-import os
-
-_PIECE_TOURS = float(os.environ.get("TOURS", 3))
+_PIECE_TOURS = (
+    2.0  # of a piece in an even cycle: few, since turning its partials costs as much as the proposals
+)
 _PIECE_UPDATE = 600.0  # nominal nanoseconds: the unit in which the moves in pieces are planned
 # With pieces. Their work at first, over a stay's overhead; and the parameters' rates at first, over their usual ones.
 _FIRST_WORK, _FIRST_BOOST = 1.5, 0.2

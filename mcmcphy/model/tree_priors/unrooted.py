@@ -60,6 +60,13 @@ def length_range(prior: Prior) -> tuple[float, float]:
     return SHORTEST, LONGEST
 
 
+def total_length_power(prior: Prior, tips: int) -> float:
+    if prior.family in ("exponential", "uniform"):
+        return 0.0
+    shape, _, on_tip, ratio = prior.arguments
+    return shape - (tips * on_tip + (tips - 3) * (on_tip * ratio))
+
+
 def unrooted_tree_term(prior: Prior, tree: Tree) -> PriorTerm:
     tips, inner = tree.tips, tree.edges - tree.tips
     lower, upper = length_range(prior)
@@ -75,7 +82,7 @@ def unrooted_tree_term(prior: Prior, tree: Tree) -> PriorTerm:
         shape, result.rate, on_tip, ratio = prior.arguments
         on_inner = on_tip * ratio
         concentration = tips * on_tip + inner * on_inner
-        result.total_power = shape - concentration
+        result.total_power = total_length_power(prior, tips)
         result.tip_power, result.inner_power = on_tip - 1.0, on_inner - 1.0
         result.constant += shape * math.log(result.rate) - math.lgamma(shape) + math.lgamma(concentration)
         result.constant -= tips * math.lgamma(on_tip) + inner * math.lgamma(on_inner)

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 from scipy import stats
 
-from mcmcphy.model.substitution.proteins import protein_tables
+from mcmcphy.model.substitution.proteins import PROTEIN_MATRICES, protein_tables
 from tests.moves.exact import trees
 from tests.moves.exact.comparison import Case, names
 from tests.moves.exact.likelihood import Sites, constant_columns, uninformative_columns
@@ -95,6 +95,28 @@ _BIRTH_DEATH = (
 
 # With fewer than six taxa, some regrafts have nowhere to go.
 UNROOTED = {name: _case(model(6), _unrooted(6), points=2**16) for name, model in SITE_MODELS.items()}
+
+
+def _three_kinds(taxa):
+    """The last two taxa lack the peptide, so some cuts have no data on one side."""
+    gene, bands, peptide = GENE[:taxa], BANDS[:taxa], (*(row[:3] for row in PEPTIDE), "???", "???")
+    exchange, frequencies = (table[PROTEIN_MATRICES.index("WAG")] for table in protein_tables())
+    partitions = [
+        Sites(gene, BASES, [1, 5, 0.5, 2, 7, 1], [0.4, 0.2, 0.1, 0.3], pinvar=0.3),
+        Sites(peptide, AMINO_ACIDS, exchange, frequencies, shape=0.6),
+        Sites(bands, "01", frequencies=[0.3, 0.7]),
+    ]
+    options = {
+        "model": "GTR{1,5,.5,2,7,1}+F{.4,.2,.1,.3}+I{.3},WAG+G4{.6},GTR2+F{.3,.7}",
+        "prior": ["ratepr=fixed"],
+    }
+    return [("dna", gene), ("protein", peptide), ("restriction", bands)], options, lambda _draw: partitions
+
+
+IN_PIECES = {
+    "gamma": UNROOTED["gamma"],
+    "three kinds of data": _case(_three_kinds(6), _unrooted(6), points=2**14),
+}
 TIMED = {
     name: _case(model(5), _DATED if name == "partitions" else _BIRTH_DEATH, points=2**16)
     for name, model in SITE_MODELS.items()

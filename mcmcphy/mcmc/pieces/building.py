@@ -1,4 +1,4 @@
-"""Whether an analysis is sampled in pieces, and the operator that does it."""
+"""Building the operator that makes a run's stays."""
 
 from __future__ import annotations
 
@@ -9,12 +9,11 @@ from typing import TYPE_CHECKING
 from mcmcphy.data.blocks import Block
 from mcmcphy.jit.lanes import VECTOR_BYTES
 from mcmcphy.jit.random import new_generator
-from mcmcphy.likelihood.allocation import update_cost
 from mcmcphy.likelihood.drawn.draws import new_draws
-from mcmcphy.likelihood.drawn.instance import vector_cost
 from mcmcphy.likelihood.drawn.sites import new_sites, slot_count, width_of
 from mcmcphy.likelihood.interface import Precision
 from mcmcphy.mcmc.operators import Operator, make_operators, new_proposers
+from mcmcphy.mcmc.pieces.choice import stay_overhead
 from mcmcphy.mcmc.pieces.cuts import new_cuts, new_skeleton
 from mcmcphy.mcmc.pieces.piece import new_piece
 from mcmcphy.mcmc.pieces.stay import Stay, Workspace, stay_in_pieces
@@ -28,7 +27,6 @@ from mcmcphy.tree.convert import node_count
 if TYPE_CHECKING:
     from mcmcphy.mcmc.problem import Problem
 
-_NOMINAL_LANES = 16
 _ROOMY = 4  # pieces of this many times the usual size fit, even if every site has a pattern of its own
 _LEAST_ROOM = 1 << 26
 _SETTLING_CHANGES = 3.0  # on a branch
@@ -48,15 +46,6 @@ def room_for_pieces(blocks: Sequence[Block], size: int, lanes: int) -> int:
         sum(2 * width_of(block) * slot_count([block], lanes) for block in blocks) * VECTOR_BYTES // lanes
     )
     return max(_LEAST_ROOM, 5 * min(len(blocks[0].codes), _ROOMY * size) * partial)
-
-
-def stay_overhead(blocks: Sequence[Block]) -> float:
-    """Nominal nanoseconds to draw, to find the pieces' patterns, and to compute the whole likelihood afterwards."""
-    by_site = sum(
-        (1.5 * vector_cost(width_of(block)) + 20.0) * slot_count([block], _NOMINAL_LANES) / _NOMINAL_LANES
-        for block in blocks
-    )
-    return len(blocks[0].codes) * (400.0 + by_site + sum(map(update_cost, blocks)))
 
 
 def stay_operator(problem: Problem, model: Model, precision: Precision) -> Operator:
