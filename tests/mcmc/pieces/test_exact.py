@@ -132,5 +132,5 @@ def _drop_auxiliary_variable(stay):
 def test_it_misses_a_gamma_dirichlet_prior_if_the_pieces_are_not_independent(spoil):
     run, stay = prior_run(6, branch_prior=GAMMA_DIRICHLET)
     spoil(stay)
-    found = harness.worst(gamma_dirichlet_statistics(sample(run, STAYS), 6))
+    found = harness.worst(gamma_dirichlet_statistics(sample(run, 5 * STAYS), 6))
     assert max(found.values()) > harness.LIMIT, found
