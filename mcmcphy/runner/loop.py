@@ -23,7 +23,7 @@ if TYPE_CHECKING:
     from mcmcphy.summaries.verdict import Verdict
 
 TICK_SECONDS = 1.0
-_MOST_WAITING_BYTES = 1 << 27
+_MOST_WAITING_BYTES = 1 << 26
 
 
 class Loop:
@@ -76,6 +76,7 @@ class Loop:
             due = time.monotonic() >= self._checkpointed + interval
             if due or self._recording.waiting_bytes > _MOST_WAITING_BYTES:
                 self._checkpoint(merge=None)
+        self._recording.forget_samples()
         self._checkpoint(merge=bool(reason), reason=reason)
         return reason
 

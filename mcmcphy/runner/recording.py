@@ -14,10 +14,11 @@ import numpy as np
 from mcmcphy.errors import InputError
 from mcmcphy.likelihood.choice import BackendChoice
 from mcmcphy.mcmc.hardware import Hardware
+from mcmcphy.runner.judged import JudgedSamples
 from mcmcphy.runner.move_list import MoveList
 from mcmcphy.runner.plan import JobPlan
 from mcmcphy.runner.spacing import spacing_of
-from mcmcphy.store.records import Output, Posterior, Statistics
+from mcmcphy.store.records import Output, Posterior, RunRecord, Statistics
 from mcmcphy.store.schema import Arrays, Header, Remarks, Standing
 from mcmcphy.store.writer import Writer
 from mcmcphy.version import VERSION
@@ -47,6 +48,9 @@ class Recording:
         versions = {"mcmcphy": VERSION, "python": platform.python_version()}
         versions |= {library.__name__: library.__version__ for library in (np, numba, h5py)}
         self._remarks = Remarks(plan.record | used, versions, {})
+        self._statistics: dict[int, Statistics] = {}
+        self._without_runs: Posterior | None = None
+        self._judged: list[JudgedSamples] = []
 
     @property
     def waiting_bytes(self) -> int:
@@ -56,10 +60,23 @@ class Recording:
         interval = self._problem.sample_interval(statistics.generation)
         standing = Standing(self._moves.completed(run, statistics), interval)
         self._writer.add(run, self._moves.renumbered(output), standing)
+        self._statistics[run] = standing.statistics
+        if self._judged:
+            self._judged[run].add(output.samples, interval)
 
     def commit(self, checkpoints: Sequence[Arrays], progress: dict[str, Any], merge: bool | None) -> None:
         remarks = replace(self._remarks, progress=progress)
         self._writer.commit(checkpoints, remarks, merge=merge)
 
     def posterior(self) -> Posterior:
-        return self._writer.posterior(self._remarks)
+        """For the verdict alone: see `JudgedSamples`."""
+        if not self._without_runs:
+            whole = self._writer.posterior(self._remarks)
+            self._judged = [JudgedSamples(run.samples) for run in whole.runs]
+            self._without_runs = replace(whole, runs=(), series=())
+        runs = (RunRecord(own.samples(), self._statistics[run]) for run, own in enumerate(self._judged))
+        return replace(self._without_runs, runs=tuple(runs))
+
+    def forget_samples(self) -> None:
+        """Free the memory that `posterior` holds."""
+        self._without_runs, self._judged = None, []

@@ -13,11 +13,12 @@ from statistics import NormalDist
 
 import numpy as np
 
-from mcmcphy.jit.arrays import Floats, Floats3
+from mcmcphy.jit.arrays import Floats, Floats2, Floats3, Longs
+from mcmcphy.jit.compile import compiled
 
 FEWEST_DRAWS = 8
 _INTERVAL_MASS = 0.95
-_VALUES_AT_ONCE = 1 << 20
+_VALUES_AT_ONCE = 1 << 17
 
 
 def mean_error(draws: Floats3) -> Floats:
@@ -39,34 +40,56 @@ def bulk_ess_and_rhat(draws: Floats3) -> tuple[Floats, Floats]:
     if draws.shape[2] < FEWEST_DRAWS or not len(draws):
         return np.full(len(draws), np.nan), np.full(len(draws), np.nan)
     halves = _halves(draws)
-    bulk = _normal_scores(halves)
-    tails = _normal_scores(np.abs(halves - np.median(halves, axis=(1, 2), keepdims=True)))
+    bulk, tails = np.empty((2, *halves.shape))
+    scores, room = _scores_of_ranks(halves[0].size), np.empty(halves[0].size)
+    for values, *out in zip(halves.reshape(len(halves), -1), bulk, tails, strict=True):
+        order = np.argsort(values)
+        ordered = values[order]
+        _give_scores(ordered, order, scores, out[0].ravel())
+        folded = np.empty_like(order)
+        _fold(ordered, order, room, folded)
+        _give_scores(room, folded, scores, out[1].ravel())
     return _effective_size(bulk), np.fmax(_rhat(bulk), _rhat(tails))
 
 
 def median_and_interval(values: np.ndarray) -> tuple[float, float, float]:
-    """The median, and the ends of the 95% highest-density interval. Only the tails need sorting."""
-    count = len(values)
+    """The median, and the ends of the 95% highest-density interval."""
+    count, ordered = len(values), np.sort(values)
     span = min(int(_INTERVAL_MASS * count), count - 1)
-    middle = [(count - 1) // 2, count // 2]
-    parted = np.partition(values, [count - span - 1, *middle, span])
-    lower, upper = np.sort(parted[: count - span]), np.sort(parted[span:])
-    best = np.argmin(upper - lower)
-    return sum(parted[middle].tolist()) / 2, float(lower[best]), float(upper[best])
+    best = np.argmin(ordered[span:] - ordered[: count - span])
+    middle = ordered[[(count - 1) // 2, count // 2]]
+    return sum(middle.tolist()) / 2, float(ordered[best]), float(ordered[best + span])
 
 
 def _halves(draws: Floats3) -> Floats3:
     half = draws.shape[2] // 2
-    return np.concatenate([draws[:, :, :half], draws[:, :, -half:]], axis=1)
+    return np.ascontiguousarray(np.concatenate([draws[:, :, :half], draws[:, :, -half:]], axis=1), np.float64)
 
 
-def _normal_scores(draws: Floats3) -> Floats3:
-    scores = np.empty(draws.shape)
-    for values, out in zip(draws, scores, strict=True):
-        _, inverse, ties = np.unique(values, return_inverse=True, return_counts=True)
-        twice_rank = 2 * np.cumsum(ties) - (ties - 1)
-        out[:] = _scores_of_ranks(values.size)[twice_rank - 2][inverse.reshape(values.shape)]
-    return scores
+@compiled
+def _give_scores(ordered: Floats, order: Longs, scores: Floats, out: Floats) -> None:
+    """The normal score of each value's rank, in its place before sorting. Ties share their mean rank."""
+    first = 0
+    for last in range(len(ordered)):
+        if last + 1 == len(ordered) or ordered[last + 1] != ordered[last]:
+            for tied in range(first, last + 1):
+                out[order[tied]] = scores[first + last]
+            first = last + 1
+
+
+@compiled
+def _fold(ordered: Floats, order: Longs, distances: Floats, folded: Longs) -> None:
+    """Sort the distances from the median, by merging the two sides. There is an even number of values."""
+    count = len(ordered)
+    below, above = count // 2 - 1, count // 2
+    median = (ordered[below] + ordered[above]) / 2
+    for rank in range(count):
+        if above == count or (below >= 0 and median - ordered[below] <= ordered[above] - median):
+            distances[rank], folded[rank] = median - ordered[below], order[below]
+            below -= 1
+        else:
+            distances[rank], folded[rank] = ordered[above] - median, order[above]
+            above += 1
 
 
 @lru_cache(1)
@@ -80,9 +103,29 @@ def _scores_of_ranks(count: int) -> Floats:
 def _variances(chains: Floats3) -> tuple[Floats, Floats]:
     """The variance within chains, and that plus what lies between them."""
     length = chains.shape[2]
-    centred = chains - chains[:, :1, :1]  # so that a constant has no variance, even from rounding
-    within = centred.var(axis=2, ddof=1).mean(axis=1)
-    return within, within * (length - 1) / length + centred.mean(axis=2).var(axis=1, ddof=1)
+    means, squares = np.empty((2, *chains.shape[:2]))
+    _add_up(chains, means, squares)
+    within = squares.mean(axis=1) / (length - 1)
+    return within, within * (length - 1) / length + means.var(axis=1, ddof=1)
+
+
+@compiled
+def _sum_of_powers(draws: Floats, centre: float, squared: bool) -> float:
+    total = 0.0
+    for index in range(len(draws)):
+        offset = draws[index] - centre
+        total += offset * offset if squared else offset
+    return total
+
+
+@compiled
+def _add_up(chains: Floats3, means: Floats2, squares: Floats2) -> None:
+    """Means are from the variable's first value, so that a constant has no variance, even from rounding."""
+    for variable in range(chains.shape[0]):
+        for chain in range(chains.shape[1]):
+            draws, origin = chains[variable, chain], chains[variable, 0, 0]
+            means[variable, chain] = _sum_of_powers(draws, origin, False) / len(draws)
+            squares[variable, chain] = _sum_of_powers(draws, origin + means[variable, chain], True)
 
 
 def _rhat(chains: Floats3) -> Floats:

@@ -7,10 +7,10 @@ from itertools import pairwise
 
 import numpy as np
 
-from mcmcphy.jit.arrays import Floats, Floats2, Floats3, Ints2, Longs, Longs2, Singles2
+from mcmcphy.jit.arrays import Flags, Floats, Floats2, Floats3, Ints2, Longs, Longs2, Singles2
 from mcmcphy.store.records import Posterior
 from mcmcphy.summaries.burnin import choose_burnin
-from mcmcphy.tree.splits import SplitIndex, index_splits
+from mcmcphy.tree.splits import SplitIndex, StackedTrees, index_splits
 
 
 def node_ages(parent: Ints2, length: Singles2) -> Singles2:
@@ -37,9 +37,18 @@ class Kept:
         share = sum(self.burnin) / (sum(self.burnin) + self.count)
         return f"{len(self.taxa):,} taxa, {runs}, {self.count:,} samples after a burn-in of {share:.0%}."
 
-    def _pooled(self, field: str) -> np.ndarray:
+    def of_each_run(self, field: str) -> list[np.ndarray]:
+        """A field of `Samples`. Unlike the properties, this copies nothing."""
         runs = zip(self.posterior.runs, self.burnin, strict=True)
-        return np.concatenate([getattr(run.samples, field)[first:] for run, first in runs])
+        return [getattr(run.samples, field)[first:] for run, first in runs]
+
+    def _pooled(self, field: str) -> np.ndarray:
+        return np.concatenate(self.of_each_run(field))
+
+    @cached_property
+    def finite(self) -> Flags:
+        """[column]: whether all its values are."""
+        return np.all([np.isfinite(values).all(axis=0) for values in self.of_each_run("values")], axis=0)
 
     @cached_property
     def generation(self) -> Longs:
@@ -63,7 +72,7 @@ class Kept:
 
     @cached_property
     def index(self) -> SplitIndex:
-        return index_splits(self.parent, len(self.taxa), self.rooted)
+        return index_splits(StackedTrees(self.of_each_run("parent")), len(self.taxa), self.rooted)
 
     @cached_property
     def split_counts(self) -> Longs2:

@@ -12,6 +12,7 @@ from mcmcphy.summaries.kept import Kept
 from mcmcphy.summaries.plain import number
 
 HEADER = ("parameter", "mean", "sd", "median", "95% HPD from", "to", "ESS", "R-hat")
+_VALUES_AT_ONCE = 1 << 17  # they stay in the processor's cache
 
 
 class ParameterRow(NamedTuple):
@@ -36,11 +37,14 @@ class ParameterRow(NamedTuple):
 
 def tabulate_parameters(kept: Kept) -> list[ParameterRow]:
     """A row for each column whose kept values are all finite."""
-    finite = np.flatnonzero(np.isfinite(kept.values).all(axis=0))
-    ess, rhat = bulk_ess_and_rhat(kept.by_run(kept.values[:, finite]))
-    rows = []
-    for column, *mixing in zip(finite, ess.tolist(), rhat.tolist(), strict=True):
-        name, values = kept.posterior.columns[column], kept.values[:, column]
-        moments = float(values.mean()), float((values - values[0]).std())
-        rows.append(ParameterRow(name, *moments, *median_and_interval(values), *mixing))
+    finite, rows = np.flatnonzero(kept.finite), []
+    step = max(8, _VALUES_AT_ONCE // kept.count)
+    for columns in np.array_split(finite, 1 + len(finite) // step):
+        values = np.ascontiguousarray(np.hstack([own[:, columns].T for own in kept.of_each_run("values")]))
+        ess, rhat = bulk_ess_and_rhat(kept.by_run(values.T))
+        for column, own, *mixing in zip(columns, values, ess.tolist(), rhat.tolist(), strict=True):
+            moments = float(own.mean()), float((own - own[0]).std())
+            rows.append(
+                ParameterRow(kept.posterior.columns[column], *moments, *median_and_interval(own), *mixing)
+            )
     return rows

@@ -4,14 +4,14 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import pairwise
 
 import numpy as np
 
-from mcmcphy.jit.arrays import Flags, Floats, Floats2, Floats3, Longs
+from mcmcphy.jit.arrays import Flags, Floats, Floats2, Floats3, Ints, Ints2, Longs
+from mcmcphy.jit.compile import compiled
 from mcmcphy.summaries.estimators import mean_error
 from mcmcphy.summaries.kept import Kept
-from mcmcphy.tree.splits import index_splits
+from mcmcphy.tree.splits import StackedTrees, index_splits
 
 RAREST = (
     0.02  # a split is listed if some run has it this often, and uncertain if some run lacks it this often
@@ -73,7 +73,7 @@ def asdsf_over_time(kept: Kept) -> tuple[Longs, Floats]:
         return np.zeros(0, np.int64), np.zeros(0)
     samples = [run.samples for run in kept.posterior.runs]
     sizes = np.array([len(each.generation) for each in samples])
-    index = index_splits(np.concatenate([each.parent for each in samples]), len(kept.taxa), kept.rooted)
+    index = index_splits(StackedTrees([each.parent for each in samples]), len(kept.taxa), kept.rooted)
     origin, steps = np.cumsum(sizes) - sizes, min(_MOMENTS, int(sizes.min()))
     counts, values = np.zeros((len(samples), len(index.key))), []
     first = last = origin
@@ -94,10 +94,18 @@ def _batch_frequencies(kept: Kept, splits: Longs) -> Floats3:
     frequencies = np.empty((len(splits), len(kept.runs), batches))
     for number, run in enumerate(kept.runs):
         edges = run.start + np.arange(batches + 1) * (run.stop - run.start) // batches
-        for batch, (start, end) in enumerate(pairwise(edges)):
-            counts = np.bincount(row[kept.index.ids[start:end]].ravel(), minlength=len(splits) + 1)
-            frequencies[:, number, batch] = counts[:-1] / (end - start)
+        counts = np.zeros((batches, len(splits) + 1), np.int32)
+        _count_batches(kept.index.ids, row, edges, counts)
+        frequencies[:, number] = counts[:, :-1].T / np.diff(edges)
     return frequencies
+
+
+@compiled
+def _count_batches(ids: Ints2, row: Ints, edges: Longs, counts: Ints2) -> None:
+    for batch in range(len(counts)):
+        for tree in range(edges[batch], edges[batch + 1]):
+            for branch in range(ids.shape[1]):
+                counts[batch, row[ids[tree, branch]]] += 1
 
 
 def side_names(members: Flags, kept: Kept) -> list[str]:

@@ -7,6 +7,7 @@ tree the side without taxon 0. Its *key* is defined by `taxon_keys`. Trees are r
 
 from __future__ import annotations
 
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -17,6 +18,31 @@ from mcmcphy.tree.phylogeny import taxon_keys
 
 _SCRAMBLER = np.uint64(0xD6E8FEB86659FD93)
 _TREES_AT_ONCE = 1000
+_NODES_AT_ONCE = 1 << 16  # their keys stay in the processor's cache
+
+
+class StackedTrees:
+    """Several arrays of trees, end to end, without the copy that joining them would take."""
+
+    def __init__(self, parts: Sequence[Ints2]) -> None:
+        self._parts, self._ends = parts, np.cumsum([len(part) for part in parts])
+        self.nodes = int(parts[0].shape[1])
+
+    def __len__(self) -> int:
+        return int(self._ends[-1])
+
+    def __getitem__(self, rows: Longs) -> Ints2:
+        trees, owners = (
+            np.empty((len(rows), self.nodes), np.int32),
+            np.searchsorted(self._ends, rows, "right"),
+        )
+        for owner, (part, end) in enumerate(zip(self._parts, self._ends, strict=True)):
+            trees[owners == owner] = part[rows[owners == owner] - (end - len(part))]
+        return trees
+
+    def in_blocks(self) -> Iterator[Ints2]:
+        step = 1 + _NODES_AT_ONCE // self.nodes
+        return (part[start : start + step] for part in self._parts for start in range(0, len(part), step))
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,20 +51,24 @@ class SplitIndex:
 
     tips: int
     rooted: bool
-    parent: Ints2  # [tree, node]
+    parent: StackedTrees
     ids: Ints2  # [tree, j]: the number of the split above node tips + j
     key: Longs  # [split]
     first: Longs  # [split]: where it first appears in the flattened `ids`
 
     def counts(self, trees: slice = slice(None)) -> Longs:
         """How many of these trees hold each split."""
-        return np.bincount(self.ids[trees].ravel(), minlength=len(self.key))
+        counts = np.zeros(len(self.key), np.int64)
+        _count(np.ascontiguousarray(self.ids[trees]), counts)
+        return counts
 
     def members(self, splits: Longs) -> Flags2:
         """[split, taxon]: whether the taxon is in each of the given splits."""
         tree, inner = np.divmod(self.first[splits], max(1, self.ids.shape[1]))
-        inside = np.zeros((len(tree), self.parent.shape[1]), np.bool_)
-        _mark_descendants(self.parent, tree, inner + self.tips, inside)
+        inside = np.zeros((len(tree), self.parent.nodes), np.bool_)
+        for start in range(0, len(tree), _TREES_AT_ONCE):
+            rows = slice(start, start + _TREES_AT_ONCE)
+            _mark_descendants(self.parent[tree[rows]], inner[rows] + self.tips, inside[rows])
         below = inside[:, : self.tips]
         return below.copy() if self.rooted else below ^ below[:, :1]
 
@@ -75,15 +105,15 @@ def keys_of(members: Flags2, rooted: bool) -> Longs:
     return np.bitwise_xor.reduce(np.where(side, taxon_keys(members.shape[1]), 0), axis=1)
 
 
-def index_splits(parent: Ints2, tips: int, rooted: bool) -> SplitIndex:
-    parent = np.ascontiguousarray(parent, np.int32)
-    width = parent.shape[1] - tips - 1
+def index_splits(trees: Ints2 | StackedTrees, tips: int, rooted: bool) -> SplitIndex:
+    parent = trees if isinstance(trees, StackedTrees) else StackedTrees([np.asarray(trees)])
+    width = parent.nodes - tips - 1
     ids = np.empty((len(parent), width), np.int32)
-    table = _KeyTable()
-    for start in range(0, len(parent), _TREES_AT_ONCE):
-        rows = slice(start, start + _TREES_AT_ONCE)
-        keys = split_keys(parent[rows], tips, rooted)[:, tips:-1].ravel()
-        table.number(keys, ids[rows].ravel(), start * width)
+    table, start = _KeyTable(), 0
+    for block in parent.in_blocks():
+        keys = split_keys(block, tips, rooted)[:, tips:-1].ravel()
+        table.number(keys, ids[start : start + len(block)].ravel(), start * width)
+        start += len(block)
     return SplitIndex(tips, rooted, parent, ids, table.key[: table.size], table.first[: table.size])
 
 
@@ -146,8 +176,15 @@ def _number_keys(
 
 
 @compiled
-def _mark_descendants(parent: Ints2, trees: Longs, tops: Longs, inside: Flags2) -> None:
-    for row in range(len(trees)):
+def _count(ids: Ints2, counts: Longs) -> None:
+    for tree in range(ids.shape[0]):
+        for branch in range(ids.shape[1]):
+            counts[ids[tree, branch]] += 1
+
+
+@compiled
+def _mark_descendants(parent: Ints2, tops: Longs, inside: Flags2) -> None:
+    for row in range(len(tops)):
         inside[row, tops[row]] = True
         for node in range(tops[row] - 1, -1, -1):
-            inside[row, node] = inside[row, parent[trees[row], node]]
+            inside[row, node] = inside[row, parent[row, node]]
