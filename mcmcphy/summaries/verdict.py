@@ -161,7 +161,7 @@ def _notes(kept: Kept, splits: SplitTable, checks: list[Check]) -> list[str]:
             "These runs have no record of independent searches for other peaks, and heated chains can miss one. "
             "`mcmcphy resume` makes the searches."
         )
-    unusable = np.flatnonzero(~np.isfinite(kept.values).all(axis=0))
+    unusable = np.flatnonzero(~kept.finite)
     if left_out := [kept.posterior.columns[column] for column in unusable]:
         notes.append(
             printable(f"Some values are not finite numbers, so these were left out: {abridged(left_out)}.")
