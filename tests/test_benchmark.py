@@ -5,7 +5,7 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
-from tools.benchmarks import split_ess
+from tools.benchmarks import large_data, split_ess
 
 TRUTH = dict(enumerate(np.linspace(0.05, 0.95, 200)))
 
@@ -37,3 +37,16 @@ def test_one_wrong_or_missing_split_is_a_disagreement(change, verdict):
         for runs in (independent_runs(5000, 1, TRUTH | change), independent_runs(200, 2))
     )
     assert split_ess.agree(ours, theirs) == verdict
+
+
+def test_a_log_gives_its_forecasts_and_its_estimate_of_memory():
+    log = (
+        "Memory: about 300 MB. Samples add 20 MB per thousand, and each run keeps up to 64,000.\n"
+        "0:06 gone, time left not yet known: generation 5\n"
+        "0:40 gone, about 2:00 left: generation 50\n"
+        "1:35 gone, about 1:00 left: generation 95\n"
+        "Stopped after 1:40 at generation 100: the verdict holds.\n"
+    )
+    assert large_data.forecast_ratios(log) == [2.0]
+    assert large_data.forecast_ratios(log.replace("the verdict holds", "the time is up")) == []
+    assert large_data.announced_megabytes(log, 5000) == 400
