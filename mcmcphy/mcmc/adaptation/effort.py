@@ -20,7 +20,7 @@ from mcmcphy.mcmc.operators import Operator
 from mcmcphy.moves.learning.fitting import Training
 
 _LENGTHS_NEED = 0.1  # of every edge, so that the log likelihood and the tree's length mix
-_BOOSTS = (0.03, 8.0)  # the range of a parameter operator's rate, over its usual one
+_BOOSTS = (0.05, 30.0)  # the range of a parameter operator's rate, over its usual one
 _RARE = 0.05  # splits that were never seen are taken to be like those rarer than this
 
 

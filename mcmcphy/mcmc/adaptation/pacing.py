@@ -32,7 +32,7 @@ _PIECE_TOURS = (
 )
 _PIECE_UPDATE = 600.0  # nominal nanoseconds: the unit in which the moves in pieces are planned
 # With pieces. Their work at first, over a stay's overhead; and the parameters' rates at first, over their usual ones.
-_FIRST_WORK, _FIRST_BOOST = 1.5, 0.2
+_FIRST_WORK, _FIRST_BOOST = 1.5, 0.4
 # With pieces, the share of the tree's moves' work that is on the whole tree: at first, at least and at most.
 _WHOLE_SHARES = (0.2, 0.1, 0.6)
 _LEAST_WALK, _LONGEST_PERIOD = 8.0, 16  # in whole likelihoods, and in cycles

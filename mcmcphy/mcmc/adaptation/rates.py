@@ -22,9 +22,10 @@ PARAMETER_WORK = 6.0
 MOST_PROPOSALS = 24.0  # of all named moves together, or of one that reweights, however little it costs
 TOURS = 6.0  # of the tree in a cycle, in a mixture that reweights; in any other, 1
 CLIMBING_ROUNDS = 3
-PARAMETER_BOOSTS = (6.0, 4.0, 3.0, 2.0, 1.5)  # in the first rounds
+PARAMETER_BOOSTS = (2.0, 2.0, 2.0, 1.5, 1.5)  # in the first rounds
 
 KEPT_SHARE = 0.25  # of its first share of the work, below which no move falls
+_FEW_OPERATORS = 8
 _STEP_DAMPING = 0.6  # above 0.77, steps in many dimensions would oscillate
 
 
@@ -52,6 +53,8 @@ class Planner:
 
     def _costs(self, counts: Longs2) -> Floats:
         guess = np.where(self._foci == 1, self._tips, 4.0)
+        # Among many parameter operators, most are of one partition.
+        guess[self._parameter] *= min(1.0, _FEW_OPERATORS / max(1, self._parameter.sum()))
         return (counts[:, WORK] / self._update_cost + guess) / (counts[:, PROPOSED] + 1)
 
     def rates(self, counts: Longs2, cold: bool, number: int) -> Floats:
