@@ -208,7 +208,7 @@ def _idle_generations(rung: Rung, recorder: Recorder, until: int) -> int:
 def advance(core: Core, rung: Rung, recorder: Recorder, until: int) -> None:
     """Propose until `rung.made` reaches `until`, the recorder is full, or the backend fails."""
     state, schedule, present = core.state, rung.schedule, core.present
-    state.power = rung.power
+    state.power, core.flips.for_verdict = rung.power, core.proposers.stay != NONE
     seek(schedule, rung.made)
     weigh_edges(core.weights, schedule.attention, state.tree)
     while rung.made < until and not recorder.full and not core.cache.status:

@@ -18,8 +18,10 @@ from mcmcphy.mcmc.adaptation.needs import SplitVariances, local_needs, value_var
 from mcmcphy.mcmc.attention import Attention, attention_of, even_attention
 from mcmcphy.mcmc.operators import Operator
 from mcmcphy.moves.learning.fitting import Training
+from mcmcphy.summaries.checks import ALWAYS_STRICT, EXCUSED_SHARE
+from mcmcphy.summaries.split_table import RAREST
 
-_LENGTHS_NEED = 0.1  # of every edge, so that the log likelihood and the tree's length mix
+_LENGTHS_NEED = 0.05  # of every edge, so that the log likelihood and the tree's length mix
 _BOOSTS = (0.05, 30.0)  # the range of a parameter operator's rate, over its usual one
 _RARE = 0.05  # splits that were never seen are taken to be like those rarer than this
 
@@ -31,7 +33,7 @@ class Rule(NamedTuple):
 
 
 # Pieces make a slow region cheap. On a whole tree, the walk pays for turning its partials between such regions.
-IN_PIECES, ON_WHOLE_TREES = Rule(0.8, 0.05, 30.0), Rule(0.5, 0.3, 8.0)
+IN_PIECES, ON_WHOLE_TREES = Rule(0.75, 0.05, 30.0), Rule(0.5, 0.3, 8.0)
 
 
 class Budget(NamedTuple):
@@ -66,11 +68,12 @@ class Effort:
 
     def follow(self, splits: SplitVariances, states: Training, spacing: float, budget: Budget) -> None:
         """Plan the next round from the last one's `states`, which are `spacing` cycles apart."""
-        needs, shares = local_needs(states.parent, splits.ids, self._given_to(splits.key) * splits.variance)
+        own = self._given_to(splits.key) * splits.excess
+        needs, shares = local_needs(states.parent, splits.ids, own)
         known = shares > 0
         keys, rare = splits.key[known], splits.frequency[known] < _RARE
         needs, shares = (
-            self._tempered(needs[known], shares[known] / shares.sum()),
+            self._tempered(needs[known], shares[known] / shares.sum(), _deciding(own, splits)),
             shares[known] / shares.sum(),
         )
         by_value = value_variances(states.values, spacing)
@@ -86,17 +89,17 @@ class Effort:
         floor = max(0.1, float((splits.frequency * (1 - splits.frequency)).max()))
         low, high = 1e-3, 1e6
         for _ in range(40):
-            variance = math.sqrt(low * high)
-            cost = budget.walk * (needs @ shares) / variance + budget.operators @ boosts(variance)
-            low, high = (variance, high) if cost > _affordable(budget, variance, floor) else (low, variance)
-        self.boosts, efforts, order = boosts(high), needs / high, np.argsort(keys)
+            excess = math.sqrt(low * high)
+            cost = budget.walk * (needs @ shares) / excess + budget.operators @ boosts(floor + excess)
+            low, high = (excess, high) if cost > _affordable(budget, excess, floor) else (low, excess)
+        self.boosts, efforts, order = boosts(floor + high), needs / high, np.argsort(keys)
         self.mean = float(efforts @ shares)
         self._unknown = float(np.average(efforts[rare], weights=shares[rare])) if rare.any() else self.mean
         self._splits, self._efforts = keys[order], efforts[order]
 
-    def _tempered(self, needs: Floats, shares: Floats) -> Floats:
+    def _tempered(self, needs: Floats, shares: Floats, deciding: float) -> Floats:
         power, least, most = self._rule
-        needs = np.maximum(needs.max() ** (1 - power) * needs**power, _LENGTHS_NEED)
+        needs = np.maximum(deciding ** (1 - power) * needs**power, _LENGTHS_NEED)
         mean = needs @ shares
         return np.clip(needs, least * mean, most * mean)
 
@@ -113,8 +116,14 @@ class Effort:
         self.mean, self._unknown = saved["effort_levels"].tolist()
 
 
-def _affordable(budget: Budget, variance: float, floor: float) -> float:
+def _deciding(needs: Floats, splits: SplitVariances) -> float:
+    """The need of the split that a verdict will wait for: it allows the very worst a wider limit."""
+    uncertain = int((np.abs(splits.frequency - 0.5) <= 0.5 - RAREST).sum())
+    return float(np.sort(needs)[-1 - int(EXCUSED_SHARE * max(0, uncertain - ALWAYS_STRICT))])
+
+
+def _affordable(budget: Budget, excess: float, floor: float) -> float:
     """Work times variance is least when the work is to the overhead as the variance's excess is to its floor."""
     if not budget.overhead:
         return budget.walk + budget.operators.sum()
-    return budget.overhead * float(np.clip(variance / floor - 1, 0.7, 5.0))
+    return budget.overhead * float(np.clip(excess / floor, 0.7, 5.0))

@@ -20,6 +20,8 @@ _RAREST = 0.02  # the absences of rarer splits are not timed
 
 
 class SplitFlips(Struct):
+    # With pieces a cycle gives one sample, so a quicker flip is worth nothing; nor does a verdict wait for rare splits.
+    for_verdict: bool
     cycles: float  # that the chain has made, on any rung
     arrived: Floats  # [edge] when it took its present split
     # When splits left, filed by the low bits of their keys. A newcomer overwrites.
@@ -33,6 +35,14 @@ def new_split_flips(edges: int) -> SplitFlips:
 
 
 @compiled
+def _worth(flips: SplitFlips, frequency: float, time: float) -> float:
+    if not flips.for_verdict:
+        return min(_LONGEST, time) ** 2
+    time = min(_LONGEST, max(0.0, time - 1.0))
+    return time**2 * min(1.0, frequency * (1.0 - frequency) * time)
+
+
+@compiled
 def gain(flips: SplitFlips, state: State) -> float:
     """The worth of a settled proposal that is about to be accepted, whose changes it also notes."""
     tree, now, mask, total = state.tree, flips.cycles, len(flips.absent) - 1, 0.0
@@ -42,12 +52,12 @@ def gain(flips: SplitFlips, state: State) -> float:
         if old == new:
             continue
         frequency = split_frequency(state.guide, tree, old)
-        total += min(_LONGEST, (now - flips.arrived[edge]) * (1.0 - frequency)) ** 2
+        total += _worth(flips, frequency, (now - flips.arrived[edge]) * (1.0 - frequency))
         flips.arrived[edge] = now
         if frequency >= _RAREST:
             flips.absent[old & mask], flips.departed[old & mask] = old, now
         if flips.absent[new & mask] == new:
-            away = now - flips.departed[new & mask]
-            total += min(_LONGEST, away * split_frequency(state.guide, tree, new)) ** 2
+            frequency = split_frequency(state.guide, tree, new)
+            total += _worth(flips, frequency, (now - flips.departed[new & mask]) * frequency)
             flips.absent[new & mask] = 0
     return total

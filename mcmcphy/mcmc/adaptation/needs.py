@@ -19,6 +19,7 @@ _BATCHES = 24
 _MOST_TREES = 256  # over which a split's surroundings are averaged
 _FADING = 0.6  # of a need, with each branch that lies between
 _REACH = 2
+_KEPT = 0.7  # of the variance of independent draws, which no effort removes
 _RARE = 0.02  # a split that was there for one batch shows nothing of how slow it is
 # The variance of a split's frequency at which a run may stop, by which parameters are compared to splits.
 _ENOUGH = 1.1e-4
@@ -29,6 +30,7 @@ class SplitVariances(NamedTuple):
     ids: Ints2  # [tree, node but the root]
     frequency: Floats
     variance: Floats
+    excess: Floats  # the part of it that more proposals near the split could remove
 
 
 def _batches(rows: int) -> tuple[int, int]:
@@ -39,6 +41,14 @@ def _batches(rows: int) -> tuple[int, int]:
 def _unsaturated(between: Floats, whole: Floats) -> Floats:
     """The variance of batch means cannot pass that of single draws, however slow the mixing. Undo that."""
     return between / np.clip(1.0 - between / np.maximum(whole, 1e-300), 0.1, 1.0)
+
+
+@compiled
+def _count_arrivals(ids: Ints2, arrivals: Floats, last_seen: Floats) -> None:
+    for row in range(len(ids)):
+        for split in ids[row]:
+            arrivals[split] += row > 0 and last_seen[split] < row - 1
+            last_seen[split] = row
 
 
 def split_variances(parent: Ints2, older: int, tips: int, rooted: bool, spacing: float) -> SplitVariances:
@@ -53,12 +63,19 @@ def split_variances(parent: Ints2, older: int, tips: int, rooted: bool, spacing:
     variance = _unsaturated(between, 1.5 * frequency * (1 - frequency) + _RARE) * length
     # A split that came or went between the rounds is slower than any batch shows.
     drift = (frequency - index.counts(slice(0, older)) / max(1, older)) ** 2 * rows / 12 * (older > 0)
+    variance, independent = np.maximum(variance, drift), frequency * (1 - frequency)
+    # Were its flips a Markov chain, they would give this. It is less noisy, and blind to what holds it up from afar.
+    flips = np.zeros(len(frequency))
+    _count_arrivals(index.ids[older:], flips, np.full(len(flips), -2.0))
+    by_flips = np.maximum(2 * independent**2 * rows / (flips + 0.5) - independent, independent)
+    excess = np.maximum(np.sqrt(variance * by_flips) - _KEPT * independent / spacing, 0.0) * spacing
     own = np.broadcast_to(np.arange(tips, dtype=np.int32), (rows, tips))
     return SplitVariances(
         np.concatenate([split_keys(parent[-1:], tips, rooted)[0, :tips], index.key]),
         np.hstack([own, index.ids[older:] + tips]),
         np.pad(frequency, (tips, 0), constant_values=1.0),
-        np.pad(np.maximum(variance, drift) * spacing, (tips, 0)),
+        np.pad(variance * spacing, (tips, 0)),
+        np.pad(excess, (tips, 0)),
     )
 
 

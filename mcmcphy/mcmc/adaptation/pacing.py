@@ -14,7 +14,7 @@ from mcmcphy.mcmc.adaptation.needs import split_variances
 from mcmcphy.mcmc.adaptation.rates import CLIMBING_ROUNDS, PARAMETER_BOOSTS, Planner
 from mcmcphy.mcmc.operators import Operator
 from mcmcphy.mcmc.schedule import Schedule
-from mcmcphy.mcmc.tempering.rung import COUNTS, GAIN, HIDDEN_WORK, WORK
+from mcmcphy.mcmc.tempering.rung import ABORTED, COUNTS, GAIN, HIDDEN_WORK, PROPOSED, WORK
 from mcmcphy.moves.learning.fitting import Training
 from mcmcphy.moves.learning.guide import Guide
 from mcmcphy.moves.move import Focus
@@ -105,6 +105,8 @@ class Pacing:
             self._walk_period = min(
                 _LONGEST_PERIOD, math.ceil(_LEAST_WALK * self._planner.likelihood_cost / on_whole)
             )
+            if (counts[:, PROPOSED] > counts[:, ABORTED])[self._rewires & ~self._walks].any():
+                self._walk_period = 1  # there are islands to leap between
 
     def _follow_gain(self, number: int, counts: Longs2, piece_counts: Longs2) -> None:
         """Splits that the draws hold fast change only on the whole tree, and there earn much by it."""

@@ -28,7 +28,7 @@ if TYPE_CHECKING:
     from mcmcphy.mcmc.problem import Problem
 
 _ROOMY = 4  # pieces of this many times the usual size fit, even if every site has a pattern of its own
-_LEAST_ROOM = 1 << 26
+_LEAST_ROOM = 1 << 27
 _SETTLING_CHANGES = 3.0  # on a branch
 
 

@@ -83,6 +83,7 @@ def new_piece(
     )
     priors = new_prior_terms(model, [term, PriorTerm(_keeps_cut_lengths, ends)])
     core = new_core(tree, model, fitch, priors, analysis.constraints)
+    core.flips.for_verdict = True
     buffers, functions = new_buffers(sites, room)
     core.cache = core.state.cache = empty_cache(
         tree.tips, 4 * tree.tips + TRIAL_LIMIT, [1.0], functions, model
