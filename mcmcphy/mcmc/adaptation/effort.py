@@ -22,7 +22,11 @@ from mcmcphy.summaries.checks import ALWAYS_STRICT, EXCUSED_SHARE
 from mcmcphy.summaries.split_table import RAREST
 
 _LENGTHS_NEED = 0.05  # of every edge, so that the log likelihood and the tree's length mix
-_BOOSTS = (0.05, 30.0)  # the range of a parameter operator's rate, over its usual one
+_LEAST_FLOOR = 0.1  # a variance as small as that of the log likelihood, were it drawn afresh in each cycle
+_MEMORY = 0.7  # of a need that has fallen, from one round to the next
+_LEAST_WALK = 0.3  # of the budget, whatever the parameters need
+_PARAMETER_MARGIN = 1.5  # they are cheap beside the tree, and their slow spells are easily missed
+_BOOSTS = (0.1, 30.0)  # the range of a parameter operator's rate, over its usual one
 _RARE = 0.05  # splits that were never seen are taken to be like those rarer than this
 
 
@@ -33,7 +37,7 @@ class Rule(NamedTuple):
 
 
 # Pieces make a slow region cheap. On a whole tree, the walk pays for turning its partials between such regions.
-IN_PIECES, ON_WHOLE_TREES = Rule(0.75, 0.05, 30.0), Rule(0.5, 0.3, 8.0)
+IN_PIECES, ON_WHOLE_TREES = Rule(0.85, 0.12, 60.0), Rule(0.5, 0.3, 8.0)
 
 
 class Budget(NamedTuple):
@@ -44,10 +48,25 @@ class Budget(NamedTuple):
     overhead: float  # that does not depend on the efforts; if there is none, the total is to stay as it is
 
 
+class _BySplit(NamedTuple):
+    keys: Longs  # sorted
+    values: Floats
+
+    def at(self, keys: Longs, default: float) -> Floats:
+        places = np.searchsorted(self.keys, keys)
+        found = np.append(self.keys, 0)[places] == keys
+        return np.where(found, np.append(self.values, default)[places], default)
+
+
+def _by_split(keys: Longs, values: Floats) -> _BySplit:
+    order = np.argsort(keys)
+    return _BySplit(keys[order], values[order])
+
+
 class Effort:
     def __init__(self, operators: Sequence[Operator], rule: Rule) -> None:
         self._operators, self._rule = operators, rule
-        self._splits, self._efforts = np.zeros(0, np.int64), np.zeros(0)  # sorted by key
+        self._efforts = self._needs = _BySplit(np.zeros(0, np.int64), np.zeros(0))
         self.mean = self._unknown = 1.0
         self.boosts = np.ones(len(operators))
 
@@ -55,47 +74,54 @@ class Effort:
         self.mean = self._unknown = effort
 
     def attention(self) -> Attention:
-        if not len(self._splits):
+        keys, efforts = self._efforts
+        if not len(keys):
             return even_attention()
-        most = max(self._efforts.max(), self._unknown)
-        return attention_of(self._splits, self._efforts / most, self._unknown / most)
-
-    def _given_to(self, keys: Longs) -> Floats:
-        if not len(self._splits):
-            return np.full(len(keys), self._unknown)
-        places = np.searchsorted(self._splits, keys).clip(max=len(self._splits) - 1)
-        return np.where(self._splits[places] == keys, self._efforts[places], self._unknown)
+        most = max(efforts.max(), self._unknown)
+        return attention_of(keys, efforts / most, self._unknown / most)
 
     def follow(self, splits: SplitVariances, states: Training, spacing: float, budget: Budget) -> None:
         """Plan the next round from the last one's `states`, which are `spacing` cycles apart."""
-        own = self._given_to(splits.key) * splits.excess
+        own = self._own_needs(splits)
         needs, shares = local_needs(states.parent, splits.ids, own)
         known = shares > 0
-        keys, rare = splits.key[known], splits.frequency[known] < _RARE
-        needs, shares = (
-            self._tempered(needs[known], shares[known] / shares.sum(), _deciding(own, splits)),
-            shares[known] / shares.sum(),
-        )
+        shares, rare = shares[known] / shares.sum(), splits.frequency[known] < _RARE
+        needs = self._tempered(needs[known], shares, _deciding(own, splits))
+
         by_value = value_variances(states.values, spacing)
         slowest = np.array([by_value[list(each.places)].max(initial=0.0) for each in self._operators])
         adjustable = (slowest > 0) & (budget.operators > 0)
+        floor = max(_LEAST_FLOOR, float((splits.frequency * (1 - splits.frequency)).max()))
+        reached = max(floor, _deciding(splits.variance, splits))
 
-        def boosts(variance: float) -> Floats:
+        def boosts(excess: float) -> Floats:
             # Halfway there, since one round's variances are noisy.
-            return np.where(
-                adjustable, np.clip(self.boosts * np.sqrt(slowest / variance), *_BOOSTS), self.boosts
-            )
+            factors = np.sqrt(_PARAMETER_MARGIN * slowest / min(reached, floor + excess))
+            return np.where(adjustable, np.clip(self.boosts * factors, *_BOOSTS), self.boosts)
 
-        floor = max(0.1, float((splits.frequency * (1 - splits.frequency)).max()))
         low, high = 1e-3, 1e6
         for _ in range(40):
             excess = math.sqrt(low * high)
-            cost = budget.walk * (needs @ shares) / excess + budget.operators @ boosts(floor + excess)
+            cost = budget.walk * (needs @ shares) / excess + budget.operators @ boosts(excess)
             low, high = (excess, high) if cost > _affordable(budget, excess, floor) else (low, excess)
-        self.boosts, efforts, order = boosts(floor + high), needs / high, np.argsort(keys)
-        self.mean = float(efforts @ shares)
+        self.boosts, efforts = boosts(high), needs / high
+        efforts *= max(
+            1.0, _LEAST_WALK * _affordable(budget, high, floor) / (budget.walk * (efforts @ shares))
+        )
+        self.mean, self._efforts = float(efforts @ shares), _by_split(splits.key[known], efforts)
         self._unknown = float(np.average(efforts[rare], weights=shares[rare])) if rare.any() else self.mean
-        self._splits, self._efforts = keys[order], efforts[order]
+
+    def _own_needs(self, splits: SplitVariances) -> Floats:
+        """The slowest splits may not change at all in a round, and then show no variance. So needs fade slowly."""
+        measured = self._efforts.at(splits.key, self._unknown) * splits.excess
+        needs = np.maximum(measured, measured + _MEMORY * (self._needs.at(splits.key, 0.0) - measured))
+        slow = needs > _deciding(needs, splits)
+        unseen = ~np.isin(self._needs.keys, splits.key) & (self._needs.values > _deciding(needs, splits))
+        self._needs = _by_split(
+            np.append(splits.key[slow], self._needs.keys[unseen]),
+            np.append(needs[slow], _MEMORY * self._needs.values[unseen]),
+        )
+        return needs
 
     def _tempered(self, needs: Floats, shares: Floats, deciding: float) -> Floats:
         power, least, most = self._rule
@@ -105,21 +131,22 @@ class Effort:
 
     def internals(self) -> dict[str, np.ndarray]:
         return {
-            "effort_splits": self._splits,
-            "efforts": self._efforts,
+            **dict(zip(("effort_splits", "efforts"), self._efforts, strict=True)),
+            **dict(zip(("need_splits", "needs"), self._needs, strict=True)),
             "effort_levels": np.array([self.mean, self._unknown]),
             "boosts": self.boosts,
         }
 
     def restore(self, saved: Mapping[str, np.ndarray]) -> None:
-        self._splits, self._efforts, self.boosts = saved["effort_splits"], saved["efforts"], saved["boosts"]
+        self._efforts = _BySplit(saved["effort_splits"], saved["efforts"])
+        self._needs, self.boosts = _BySplit(saved["need_splits"], saved["needs"]), saved["boosts"]
         self.mean, self._unknown = saved["effort_levels"].tolist()
 
 
-def _deciding(needs: Floats, splits: SplitVariances) -> float:
-    """The need of the split that a verdict will wait for: it allows the very worst a wider limit."""
+def _deciding(values: Floats, splits: SplitVariances) -> float:
+    """That of the split which a verdict will wait for: it allows the very worst a wider limit."""
     uncertain = int((np.abs(splits.frequency - 0.5) <= 0.5 - RAREST).sum())
-    return float(np.sort(needs)[-1 - int(EXCUSED_SHARE * max(0, uncertain - ALWAYS_STRICT))])
+    return float(np.sort(values)[-1 - int(EXCUSED_SHARE * max(0, uncertain - ALWAYS_STRICT))])
 
 
 def _affordable(budget: Budget, excess: float, floor: float) -> float:

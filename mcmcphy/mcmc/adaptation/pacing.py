@@ -30,6 +30,9 @@ _FEWEST_STATES = 32  # of a round whose variances are to be believed
 _PIECE_TOURS = (
     2.0  # of a piece in an even cycle: few, since turning its partials costs as much as the proposals
 )
+_PIECE_KEPT = (
+    0.5  # of a move's first share. Gains in a piece flatter a move whose changes are undone within the stay
+)
 _PIECE_UPDATE = 600.0  # nominal nanoseconds: the unit in which the moves in pieces are planned
 # With pieces. Their work at first, over a stay's overhead; and the parameters' rates at first, over their usual ones.
 _FIRST_WORK, _FIRST_BOOST = 1.5, 0.4
@@ -55,7 +58,9 @@ class Pacing:
         self.effort = Effort(operators, IN_PIECES if inner else ON_WHOLE_TREES)
         self._walk_scale, self._whole_share, self._walk_period = 1.0, _WHOLE_SHARES[0], 1
         if self.stay:
-            self.piece_planner = Planner(inner, planner.reweights, tree.tips, _PIECE_UPDATE, _PIECE_TOURS)
+            self.piece_planner = Planner(
+                inner, planner.reweights, tree.tips, _PIECE_UPDATE, _PIECE_TOURS, _PIECE_KEPT
+            )
             self.effort.boosts[self._boosted] = _FIRST_BOOST
             self.stay.rung.steps = self.piece_planner.first_steps()
             self.stay.rung.counts = np.zeros((len(inner), COUNTS), np.int64)

@@ -39,8 +39,9 @@ class Planner:
         tips: int,
         update_cost: float,
         tours: float = TOURS,
+        kept_share: float = KEPT_SHARE,
     ) -> None:
-        self._tours, self.likelihood_cost = tours, tips * update_cost
+        self._tours, self._kept_share, self.likelihood_cost = tours, kept_share, tips * update_cost
         self._operators, self._tips, self._update_cost = operators, tips, update_cost
         kinds = np.array(["stay" if operator.inner else operator.entry.move.kind for operator in operators])
         self._automatic = np.array([operator.entry.automatic for operator in operators])
@@ -74,7 +75,7 @@ class Planner:
             if not cold:
                 shares = np.sqrt(shares) / np.sqrt(shares).sum()
             elif number >= CLIMBING_ROUNDS:
-                shares = _follow_gain(shares, counts[topology])
+                shares = _follow_gain(shares, counts[topology], self._kept_share)
             affordable = shares * TOPOLOGY_WORK * self._tips / costs[topology]
             rates[topology] = np.minimum(affordable, MOST_PROPOSALS * self._tips)
         budgeted = self._automatic & self._parameter
@@ -111,11 +112,11 @@ class Planner:
             steps[index] = np.clip(steps[index] * factor, tuning.least, tuning.most)
 
 
-def _follow_gain(first_shares: Floats, counts: Longs2) -> Floats:
+def _follow_gain(first_shares: Floats, counts: Longs2, kept_share: float) -> Floats:
     """Shares of the work, moved from the last round's toward the moves with most gain for each unit of it."""
     if not counts[:, GAIN].any():
         return first_shares
     # Gains are at the margin, so they fall as a move gets more work: this settles where they are equal.
     shares = np.sqrt(counts[:, WORK].astype(float) * counts[:, GAIN])
-    shares = np.maximum(shares / shares.sum(), KEPT_SHARE * first_shares)
+    shares = np.maximum(shares / shares.sum(), kept_share * first_shares)
     return shares / shares.sum()

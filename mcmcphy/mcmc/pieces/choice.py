@@ -12,7 +12,7 @@ from mcmcphy.model.tree_priors.unrooted import total_length_power
 from mcmcphy.moves.mixtures import Mixture
 from mcmcphy.setup.settings import Settings
 
-USUAL_SIZE = 10  # tips at which a piece is closed. Smaller ones have fewer patterns, but hold more fixed
+USUAL_SIZE = 16  # tips at which a piece is closed. Smaller ones have fewer patterns, but hold more fixed
 # Nominal nanoseconds. Below these the bookkeeping outweighs the likelihood, and a tree is small enough to be heated.
 _LEAST_UPDATE, _LEAST_LIKELIHOOD = 1000.0, 150_000.0
 _MOST_OVERHEAD = (
