@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal
 from warnings import warn
 
-from mcmcphy.errors import InputError
+from mcmcphy.errors import InputError, McmcphyError
 from mcmcphy.formats.names import TaxonIndex, did_you_mean
 from mcmcphy.formats.newick import to_newick
 from mcmcphy.formats.text import FilePath, excerpt
@@ -92,7 +92,7 @@ def summarize(
 
     result = _as_result(files, history=False)
     taxa = _find_taxa([outgroup] if isinstance(outgroup, str) else outgroup or (), result.taxa)
-    return Summary(Kept(result._posterior, burnin), result.files, threshold, taxa)
+    return Summary(_to_be_judged(result, burnin), result.files, threshold, taxa)
 
 
 def diagnose(
@@ -106,7 +106,7 @@ def diagnose(
     from mcmcphy.summaries.reference import read_reference, reference_from_run
 
     result = _as_result(files, history=True)
-    kept, truth = Kept(result._posterior, burnin), None
+    kept, truth = _to_be_judged(result, burnin), None
     if reference is not None and _is_run_file(Path(reference)):
         truth = reference_from_run(Kept(read_result([reference], history=False)._posterior), kept, reference)
     elif reference is not None:
@@ -133,7 +133,7 @@ def report(
     refuse_inputs([path], result.files)
     if not force:
         refuse_others_files(path)
-    write_page(Findings(Kept(result._posterior, burnin), result.files), path, figures)
+    write_page(Findings(_to_be_judged(result, burnin), result.files), path, figures)
     return path
 
 
@@ -162,6 +162,25 @@ def prefix_of(result: Result, output: FilePath | None) -> Path:
     if output is None:
         return result._prefix
     return Path(output, result._prefix.name) if _is_folder(output) else Path(output)
+
+
+def _to_be_judged(result: Result, burnin: float | None) -> Kept:
+    """If all that a file's runs lack is the searches for other peaks, those are made now."""
+    from mcmcphy.summaries.peaks import ROUND_TRIPS_CHECK, may_have_peaks, searches_of
+    from mcmcphy.summaries.verdict import judge_kept
+
+    kept = Kept(posterior := result._posterior, burnin)
+    if not (posterior.analysis and may_have_peaks(posterior)) or searches_of(posterior):
+        return kept
+    if not all(check.passed or check.name == ROUND_TRIPS_CHECK for check in judge_kept(kept).checks):
+        return kept
+    from mcmcphy.runner.late_search import with_searches
+
+    try:
+        return Kept(with_searches(kept), burnin)
+    except (McmcphyError, MemoryError) as error:
+        warn(f"the search for other peaks could not be made: {str(error) or 'out of memory'}", stacklevel=3)
+        return kept
 
 
 def _is_folder(output: FilePath) -> bool:

@@ -216,7 +216,7 @@ class Run:
             round_trips=ladder.round_trips,
             windows=windows,
             window_proposals=window_proposals,
-            searches=self._search.evidence() if self._search else None,
+            searches=self._search.memory.evidence() if self._search else None,
         )
 
     def checkpoint(self) -> Arrays:

@@ -156,6 +156,8 @@ def _notes(kept: Kept, splits: SplitTable, checks: list[Check]) -> list[str]:
             "The runs sample different peaks. If a longer run does not bring them together, the data may hold "
             "conflicting histories: try their parts on their own."
         )
+    if kept.posterior.settings.get("searched_late"):
+        notes.append("These runs had no record of searches for other peaks, so those were made just now.")
     if any(check.name == ROUND_TRIPS_CHECK for check in checks):
         notes.append(
             "These runs have no record of independent searches for other peaks, and heated chains can miss one. "

@@ -1,22 +1,27 @@
 """The search for other peaks, on mirrored alignments: each split is exactly as probable as its mirror image."""
 
+import itertools
 from dataclasses import asdict, replace
+from pathlib import Path
 
 import numpy as np
 import pytest
 
+from mcmcphy.api.results import Result, summarize
+from mcmcphy.mcmc.run import Run
 from mcmcphy.mcmc.search.home import Home
 from mcmcphy.mcmc.search.points import Point, joined
 from mcmcphy.mcmc.search.regions import Differences, scope_around
 from mcmcphy.moves.learning.scopes import outlines_of
+from mcmcphy.parallel.communicator import SerialCommunicator
 from mcmcphy.store.records import Posterior, RunRecord
 from mcmcphy.summaries.kept import Kept
 from mcmcphy.summaries.peaks import ISLANDS_CHECK
 from mcmcphy.summaries.verdict import judge_kept
 from mcmcphy.tree.convert import from_phylogeny, to_phylogeny
 from mcmcphy.tree.phylogeny import Phylogeny
-from tests.mcmc.communicators import alone, flattened, in_group, small_analysis, small_problem
-from tests.moves import unrooted
+from tests.mcmc.communicators import HARDWARE, alone, flattened, in_group, small_analysis, small_problem
+from tests.moves import rooted, unrooted
 from tests.sampled import parents_of
 from tools.validation.islands import imbalance, mirrored
 
@@ -103,17 +108,18 @@ def test_a_seed_fixes_the_search_wherever_it_is_interrupted_and_however_the_chai
     end, statistics = unbroken.generation, unbroken.statistics()
     assert len(statistics.searches.islands)
 
-    def stretch(run, until):
-        run.advance(until)
-        run.advance(min(end, until + 5000), pause=lambda: True)
-        return run.drain(), run.statistics(), run.checkpoint(), run.interludes.interrupted
+    def stretch(run):
+        """To the end of a round, and a little way into the search that follows."""
+        run.advance(run.adaptation.round.end)
+        steps = itertools.count()
+        run.advance(min(end, run.generation + 100), pause=lambda: next(steps) > 0)
+        return run.drain(), run.statistics(), run.checkpoint(), run.interludes.waiting
 
-    results = [stretch(alone(problem), 0)]
-    for share, chains in ((0.12, [[1], [0]]), (0.24, [[0, 1]]), (0.49, [[], [0, 1]]), (1, [[0, 1]])):
-        until = int(share * end)
-        results.append(
-            in_group(problem, chains, lambda run, until=until: stretch(run, until), results[-1][2])
-        )
+    results = [stretch(through_round(alone(problem), 2))]
+    results.append(stretch(alone(problem, results[-1][2])))
+    for chains in ([[1], [0]], [[], [0, 1]], [[0, 1]]):
+        results.append(in_group(problem, chains, stretch, results[-1][2]))
+    assert any(waiting for *_, waiting in results[:-1])
     np.testing.assert_equal(flattened([output for output, *_ in results]), flattened([unbroken.drain()]))
     np.testing.assert_equal(asdict(results[-1][1]), asdict(statistics))
 
@@ -140,3 +146,21 @@ def test_there_is_nothing_to_search_without_data_or_with_a_fixed_topology():
     fixed = replace(small_analysis(), fixed_topology=unrooted.lopsided_trees(9, 1)[0])
     for problem in (small_problem(prior_only=True), small_problem(fixed)):
         assert alone(problem).statistics().searches is None
+
+
+def test_a_run_stored_without_searches_gets_them_when_it_is_judged():
+    """Its ladder has no heat, so that its many round trips prove nothing."""
+    verdicts = []
+    for rows in (ROWS, ROWS[:, :4000]):
+        problem = small_problem(unrooted.jukes_cantor(rows), chains=2, temp=1e-4)
+        run = through_round(Run(problem, HARDWARE, 0, [0, 1], SerialCommunicator(), searches=False), 8)
+        kept, verdict = judged(problem, run)
+        assert run.statistics().round_trips > 20 and not verdict.converged
+        verdicts.append(str(summarize(Result(kept.posterior, [Path("old.h5")]))))
+    assert "found another peak" in verdicts[0] and "Converged" in verdicts[1]
+
+
+def test_a_time_tree_with_two_islands_is_not_called_converged_on_one():
+    problem = small_problem(rooted.time_analysis(ROWS, "yule"), chains=1, moves="beast")
+    kept, verdict = judged(problem, through_round(alone(problem), 8))
+    assert imbalance(kept, PARTNER) > 0.9 and "found another peak" in verdict.headline

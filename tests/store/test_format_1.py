@@ -5,6 +5,7 @@ Neither the archive nor a value expected of it may ever change. `make_fixtures.p
 
 import hashlib
 import json
+import re
 import shutil
 from pathlib import Path
 
@@ -205,10 +206,10 @@ def test_a_run_keeps_its_own_spacing_of_samples(folder):
 
 
 def layout(path):
-    """The names of the attributes, and the type of each dataset that is part of the format."""
+    """The names of the attributes, and the type of each dataset that every file of the format has."""
     with h5py.File(path) as file:
         attributes = set(file.attrs)
-    kept = {key: rows for key, rows in datasets(path).items() if "/internal/" not in key}
+    kept = {key: rows for key, rows in datasets(path).items() if not re.search("/(internal|searches)/", key)}
     return attributes, {key: (rows.dtype.kind == "S" or rows.dtype, rows.ndim) for key, rows in kept.items()}
 
 

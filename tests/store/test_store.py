@@ -48,7 +48,12 @@ def output(run, stretch):
 def add(job, stretch, interval=1):
     for run in range(RUNS):
         counts = {field.name: np.full((1, 1), stretch) for field in dataclasses.fields(Statistics)}
-        counts |= {"generation": (stretch + 1) * STRETCH - 1, "settled": 0, "round_trips": run}
+        counts |= {
+            "generation": (stretch + 1) * STRETCH - 1,
+            "settled": 0,
+            "round_trips": run,
+            "searches": None,
+        }
         job.add(run, output(run, stretch), Standing(Statistics(**counts), interval))
 
 

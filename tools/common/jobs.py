@@ -99,6 +99,14 @@ def _is_alive(process: psutil.Process) -> bool:
         return False
 
 
+def _arrays(record) -> dict:
+    fields = dict(vars(record))
+    searches = fields.pop("searches", None)
+    return fields | {
+        f"searches.{name}": value for name, value in (vars(searches) if searches else {}).items()
+    }
+
+
 def differences(first: Path, second: Path) -> list[str]:
     """The samples, counts and history that are not the same in two run files, to the last bit."""
     found = []
@@ -106,7 +114,8 @@ def differences(first: Path, second: Path) -> list[str]:
         zip(*(read_posterior(path).runs for path in (first, second)), strict=True)
     ):
         for table in ("samples", "statistics", "changes", "proposals"):
-            for name, values in vars(getattr(one, table)).items():
-                if not np.array_equal(values, getattr(getattr(other, table), name)):
+            ours, theirs = (_arrays(getattr(run, table)) for run in (one, other))
+            for name in ours | theirs:
+                if not np.array_equal(ours.get(name), theirs.get(name)):
                     found.append(f"run {number + 1}: {table}.{name}")
     return found

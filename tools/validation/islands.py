@@ -96,7 +96,7 @@ def trial(folder, partner, seed, limit, options):
     command += ["-o", folder / "run", "--force", "--quiet", "--no-report", "--workers", 1, "--threads", 1]
     before = sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2])
     subprocess.run(
-        [*map(str, command), "--until-converged", "--time", limit], check=True, capture_output=True
+        [*map(str, command), "--until-converged", "--max-time", limit], check=True, capture_output=True
     )
     seconds = sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2]) - before
     kept = Kept(read_posterior(folder / "run.h5", history=False))

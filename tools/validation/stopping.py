@@ -8,10 +8,10 @@ tolerance, the shortest runs are all called not converged, and no short run is c
 """
 
 import argparse
+import resource
 import subprocess
 import sys
 import tempfile
-import time
 from pathlib import Path
 from typing import NamedTuple
 
@@ -27,7 +27,7 @@ SHORT_LENGTHS = (30_000, 120_000, 400_000)
 
 
 class Outcome(NamedTuple):
-    seconds: float
+    seconds: float  # of CPU, on one worker
     generations: int
     converged: bool
     error: float  # the largest, over all splits
@@ -37,9 +37,10 @@ def trial(data, name, seed, *options):
     with tempfile.TemporaryDirectory() as folder:
         command = [sys.executable, "-m", "mcmcphy", "run", data / "alignments" / f"{name}.fasta", "-m", "JC"]
         command += ["--branch-prior", "exp(10)", "--seed", seed, "-o", f"{folder}/run", "--quiet", *options]
-        start = time.monotonic()
+        command += ["--workers", 1, "--threads", 1]
+        before = sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2])
         subprocess.run(list(map(str, command)), check=True, stdout=subprocess.DEVNULL)
-        seconds = time.monotonic() - start
+        seconds = sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2]) - before
         kept = Kept(read_posterior(f"{folder}/run.h5", history=False))
     verdict = judge_kept(kept)
     reference = read_reference(data / "posteriors" / f"{name}.jc.splits.tsv", kept)

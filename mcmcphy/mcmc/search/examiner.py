@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 
 from mcmcphy.jit.arrays import Longs
@@ -9,7 +11,7 @@ from mcmcphy.mcmc.search.fusing import fuse, rank_regions
 from mcmcphy.mcmc.search.home import Home, Reference
 from mcmcphy.mcmc.search.islands import LEVEL, LOW, Island
 from mcmcphy.mcmc.search.memory import Contender, Memory
-from mcmcphy.mcmc.search.points import Point
+from mcmcphy.mcmc.search.points import Point, joined
 from mcmcphy.mcmc.search.probe import NOWHERE, Probe, Work
 from mcmcphy.mcmc.search.regions import Differences
 from mcmcphy.mcmc.search.visits import Candidate, Fate, Outcome
@@ -22,6 +24,7 @@ _FAR, _NEAR_FOR_EACH = (
     3.0,
 )  # a contender lacks this many firm splits, and is at most so much lower for each
 _MOST_CONTENDERS = 4
+_RINSES = 4
 
 
 def _shared(one: Point, other: Point) -> int:
@@ -29,10 +32,10 @@ def _shared(one: Point, other: Point) -> int:
 
 
 class Examiner:
-    """It writes into `memory`. Surveys are cut short once the probe's work has passed the `deadline`."""
+    """It writes into `memory`. `budget` is the work for each survey."""
 
-    def __init__(self, probe: Probe, home: Home, memory: Memory, deadline: float) -> None:
-        self._probe, self._home, self._memory, self._deadline = probe, home, memory, deadline
+    def __init__(self, probe: Probe, home: Home, memory: Memory, budget: float) -> None:
+        self._probe, self._home, self._memory, self._budget = probe, home, memory, budget
         self.adopted: Reference | None = None  # a better home
         self._unsettled: list[Island] = []  # by an adoption
 
@@ -67,20 +70,38 @@ class Examiner:
             certain
         )
 
-    def examine(self, point: Point) -> Work[None]:
-        reference = self._nearest(point)
+    def examine(self, point: Point) -> Work[Point]:
+        """Returns the tree, after what drained from it in a first rinse."""
         contenders = self._memory.contenders
         shared = [_shared(point, each.point) for each in contenders]
-        if max(shared, default=0) > _shared(point, reference.point):
-            if not (yield from self.improve(contenders[int(np.argmax(shared))], point)):
-                yield from self._compare_with_home(point)
-        else:
-            yield from self._compare_with_home(point)
+        is_nearer = max(shared, default=0) > _shared(point, self._nearest(point).point)
+        if is_nearer and (yield from self.improve(contenders[int(np.argmax(shared))], point)):
+            return point
+        return (yield from self._compare_with_home(point))
 
-    def _compare_with_home(self, point: Point) -> Work[None]:
+    def _rinse(self, point: Point) -> Work[tuple[Point, Longs]]:
+        """Most regions drain at once, and in pieces they do so together, at far less cost than one by one.
+
+        Returns the tree afterwards, and every split that it passed through.
+        """
+        passed = NOWHERE
+        if self._probe.in_pieces:
+            yield from self._probe.go_to(point)
+            for _ in range(_RINSES):
+                yield from self._probe.stay(self._probe.learned, 1.0)
+                point = self._probe.point
+                passed = np.union1d(passed, point.splits)
+        return point, passed
+
+    def _compare_with_home(self, point: Point) -> Work[Point]:
+        point, passed = yield from self._rinse(point)
         reference = self._nearest(point)
-        reference = reference._replace(firm=np.setdiff1d(reference.firm, self._explained(point)))
-        yield from self._compare(reference, point, self._home.familiar, None)
+        firm = np.setdiff1d(reference.firm, np.append(passed, self._explained(point)))
+        yield from self._compare(reference._replace(firm=firm), point, self._home.familiar, None)
+        yield from self._examine_unsettled()
+        return point
+
+    def _examine_unsettled(self) -> Work[None]:
         while self._unsettled:
             yield from self.examine_again(self._unsettled.pop())
 
@@ -88,7 +109,7 @@ class Examiner:
         """Forget an island, and find out afresh how its sides stand to the present state."""
         memory = self._memory
         memory.islands = [each for each in memory.islands if each is not island]
-        memory.past = [*memory.past, island.far.examples]
+        memory.past = joined([memory.past, island.far.examples])
         for side in island.sides:
             reference = self.adopted or self._home.nearest(self._home.present)
             if not side.has(reference.point):
@@ -98,6 +119,7 @@ class Examiner:
                 reference = reference._replace(firm=np.union1d(reference.firm, markers))
                 familiar = np.setdiff1d(np.append(side.point.splits, self._home.familiar), side.markers)
                 yield from self._compare(reference, side.point, familiar, island)
+        yield from self._examine_unsettled()
 
     def _candidates(self, reference: Reference, point: Point, familiar: Longs) -> Work[list[Longs | None]]:
         """None stands for the whole of a time tree, whose ages allow no grafts."""
@@ -108,14 +130,10 @@ class Examiner:
         trades = not np.isin(reference.firm, point.splits).all() and not np.isin(point.splits, familiar).all()
         return [None] if trades else []
 
-    def _glance(self, candidate: Candidate) -> Work[Outcome]:
-        base = yield from self._probe.go_to(candidate.reference.point)
-        return (yield from candidate.glance(base, (yield from self._probe.go_to(candidate.point))))
-
     def _compare(
         self, reference: Reference, point: Point, familiar: Longs, known: Island | None
     ) -> Work[None]:
-        memory = self._memory
+        memory, base_height = self._memory, None
         for regions in (yield from self._candidates(reference, point, familiar)):
             graft = point if regions is None else Differences(reference.point, point).graft(regions)
             candidate = Candidate(self._probe, reference, graft, familiar)
@@ -124,15 +142,16 @@ class Examiner:
             key = topology_terms(np.append(lost, gained)).sum()
             if not len(lost) or (not known and key in memory.dismissed):
                 continue
-            outcome = yield from self._glance(candidate)
+            base_height = base_height or (yield from self._probe.go_to(reference.point))
+            outcome = yield from candidate.glance(base_height)
             if outcome.fate is Fate.LEVEL:
-                outcome = yield from candidate.survey(
-                    outcome.point, known.surveys if known else 0, self._deadline
+                outcome = yield from replace(candidate, point=outcome.point).survey(
+                    known.surveys if known else 0, self._budget
                 )
             if outcome.island:
                 memory.islands = [*memory.islands, outcome.island]
             elif outcome.fate is Fate.HIGHER:
-                reference = self._adopt(reference, outcome.point, lost)
+                reference, base_height = self._adopt(reference, outcome.point, lost), None
             else:
                 memory.dismissed = np.append(memory.dismissed, key)[-_MOST_DISMISSED:]
                 if outcome.fate is Fate.LOWER and regions is not None:

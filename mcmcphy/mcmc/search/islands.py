@@ -18,6 +18,7 @@ LOW = 5.0  # a peak whose log mass is this much below another's holds under 1% o
 LEVEL = 2.5  # peaks that differ by less must both be sampled often
 LEAPS = 4.0  # in a cycle, for an island that is level with home
 _LEAPS_IF_LOW = 1.0
+_MOST_SURVEYS = 3  # after these, an island that is within reach and still not sampled is lower than it looks
 _MOST_OUTLINES, _MOST_EDGES = 2048, 2**19  # of a side
 
 
@@ -65,6 +66,11 @@ class Island:
     @property
     def sides(self) -> tuple[Side, Side]:
         return self.home, self.far
+
+    @property
+    def must_be_sampled(self) -> bool:
+        """Otherwise a run that never goes there is believed, since the way back is known to be short."""
+        return not self.escape or (abs(self.height) < LEVEL and self.surveys < _MOST_SURVEYS)
 
     @property
     def leaps(self) -> float:

@@ -10,8 +10,12 @@ import numpy as np
 
 from mcmcphy.jit.arrays import Longs
 from mcmcphy.mcmc.search.islands import Island
-from mcmcphy.mcmc.search.points import Point
+from mcmcphy.mcmc.search.points import Point, no_states
 from mcmcphy.moves.learning.fitting import Training
+from mcmcphy.store.records import Searches
+
+_PATIENCE = 4  # failures, after which a contender is given up
+_ESCAPES = 10  # that must fit into the run after an island was found
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,13 +35,36 @@ class Memory:
     arrived: int = 0
     setbacks: float = 0.0  # scouts that did not arrive make the next ones longer
     work: float = 0.0  # nominal nanoseconds
-    scouts: list[Point] = field(default_factory=list)  # the latest
+    scouts: Training = field(default_factory=no_states)  # the latest
     islands: list[Island] = field(default_factory=list)
     contenders: list[Contender] = field(default_factory=list)
     dismissed: Longs = field(default_factory=lambda: np.zeros(0, np.int64))  # a key for each graft
-    past: list[Training] = field(
-        default_factory=list
+    past: Training = field(
+        default_factory=no_states
     )  # a few states of each round, and of islands that are gone
+
+    @property
+    def open_contenders(self) -> list[Contender]:
+        return [each for each in self.contenders if each.failures < _PATIENCE]
+
+    def evidence(self) -> Searches:
+        dates = [
+            (each.since, 0 if each.must_be_sampled else each.since + _ESCAPES * each.escape)
+            for each in self.islands
+        ]
+        markers = [
+            (number, side, key)
+            for number, island in enumerate(self.islands)
+            for side in range(2)
+            for key in island.sides[side].markers.tolist()
+        ]
+        return Searches(
+            made=self.made,
+            arrived=self.arrived,
+            contenders=len(self.open_contenders),
+            islands=np.array(dates, np.int64).reshape(-1, 2),
+            markers=np.array(markers, np.int64).reshape(-1, 3),
+        )
 
 
 def _names(kind: Any) -> list[str]:

@@ -25,7 +25,12 @@ def splits_of(states: Training) -> Longs2:
     return _keys(states.parent)[:, states.parent.shape[1] // 2 + 1 :]
 
 
+def no_states() -> Training:
+    return Training(np.zeros((0, 0), np.int32), np.zeros((0, 0), np.float32), np.zeros((0, 0)))
+
+
 def joined(parts: Sequence[Training]) -> Training:
+    parts = [part for part in parts if len(part.parent)] or parts
     return Training(
         *(np.concatenate(arrays) for arrays in zip(*(vars(part).values() for part in parts), strict=True))
     )

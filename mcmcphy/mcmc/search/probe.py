@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Generator
-from typing import NamedTuple, TypeVar
+from collections.abc import Generator, Iterator
+from contextlib import contextmanager
+from typing import TYPE_CHECKING, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -23,22 +24,27 @@ from mcmcphy.moves.learning.fitting import Training
 from mcmcphy.moves.learning.guide import Guide, empty_guide
 from mcmcphy.moves.move import Focus
 from mcmcphy.tree.arcs import NONE
+from mcmcphy.tree.table import table_of
+
+if TYPE_CHECKING:
+    from mcmcphy.mcmc.pieces.climbing import PieceClimber
 
 Result = TypeVar("Result")
 Work = Generator[None, None, Result]  # yields wherever it may be interrupted
 
 # A cycle, for each tip of the scope.
 _TOPOLOGY_WORK, _MOST_PROPOSALS, _BRANCH_PROPOSALS = 10.0, 6.0, 4.0
-CYCLE_WORK = 20.0  # about, in updates of a partial
+_CYCLE_WORK = 20.0  # about, in updates of a partial
+_IN_PIECES, _CYCLES_IN_A_STAY = 0.3, 2  # the first is what they leave of that work
 _TOURS = 2.0
 _FIRST_COST = 20.0  # of a proposal, in updates, until some have been counted
 # Nominal nanoseconds.
 _BETWEEN_PAUSES = 5e7
-_PYTHON_STEP = 3e5
+_PYTHON_STEP, _UPDATE_OVERHEAD = 3e5, 150.0
 NOWHERE = np.zeros(0, np.int64)
 
 
-class Stay(NamedTuple):
+class Track(NamedTuple):
     """The state after each cycle."""
 
     states: Training
@@ -49,11 +55,13 @@ class Probe:
     def __init__(self, chain: Chain, adaptation: Adaptation, steers: bool) -> None:
         """Unless the search `steers`, the run's own leap will learn nothing."""
         self.chain, self.learned, self.blind = chain, adaptation.guide, empty_guide()
-        operators, cold = adaptation.operators, adaptation.rungs[0]
+        operators, self._pacing = adaptation.operators, adaptation.pacing
         self._moves = [operator.entry.move for operator in operators]
-        self._steps, self._cold_rates = cold.steps, cold.schedule.rates
+        self._steps, self._cold_rates = adaptation.rungs[0].steps, adaptation.rates[0]
         self._weights = np.array([operator.entry.weight * operator.share for operator in operators])
         self._counts = np.zeros((2, len(operators), COUNTS), np.int64)  # with a guide, and without
+        self._kinds = np.array(["stay" if each.inner else each.entry.move.kind for each in operators])
+        self._climber: PieceClimber | None = None
         self._recorder = Recorder()
         self._leap = np.array([move.name == "leap" for move in self._moves])
         self.steers, self.can_leap = steers, steers and bool(self._leap.any())
@@ -91,8 +99,7 @@ class Probe:
 
     def _rates(self, blind: bool, share: float, leaps: float) -> Floats:
         """Topology moves get more even shares of the work than their weights say, as on a heated rung."""
-        tree, counts = self.chain.tree, self._counts[int(blind)]
-        kinds = np.array([move.kind for move in self._moves])
+        tree, counts, kinds = self.chain.tree, self._counts[int(blind)], self._kinds
         walks = np.array([move.focus != Focus.NOTHING for move in self._moves])
         topology, branch = (kinds == "topology") & ~self._leap, (kinds == "branch") & walks
         costs = (counts[:, WORK] / self.chain.core.update_cost + _FIRST_COST) / (counts[:, PROPOSED] + 1)
@@ -108,9 +115,45 @@ class Probe:
             rates[(kinds == "branch") & ~walks] = 1.0
         return np.where(self._leap, leaps, rates)
 
+    @property
+    def cycle_work(self) -> float:
+        """About the nominal time of a cycle of `climb`."""
+        whole = self.chain.tree.tips * _CYCLE_WORK * (self.chain.core.update_cost + _UPDATE_OVERHEAD)
+        return whole * (_IN_PIECES if self.in_pieces else 1.0)
+
+    @property
+    def in_pieces(self) -> bool:
+        return self._pacing.stay is not None
+
+    def stay(self, guide: Guide, power: float) -> Work[None]:
+        """One stay in pieces, for a run that is sampled so."""
+        from mcmcphy.mcmc.pieces.climbing import PieceClimber
+
+        self._climber = self._climber or PieceClimber(self.chain, self._pacing)
+        self.chain.state.guide = guide
+        yield from self.spend(self._climber.stay(_CYCLES_IN_A_STAY, power))
+
+    def climb(self, cycles: int, power: float) -> Work[None]:
+        """Cycles over the whole tree, with no guide."""
+        if not self.in_pieces:
+            yield from self.run(cycles, self.blind, power=power)
+        for _ in range(math.ceil(cycles / _CYCLES_IN_A_STAY) * self.in_pieces):
+            yield from self.stay(self.blind, power)
+
+    @contextmanager
+    def keeping(self, splits: Longs) -> Iterator[None]:
+        """Meanwhile no move may take these from the tree."""
+        difference = self.chain.core.difference
+        constraints = difference.required
+        difference.required = table_of(np.union1d(constraints.keys[: constraints.count], splits))
+        try:
+            yield
+        finally:
+            difference.required = constraints
+
     def run(
         self, cycles: int, guide: Guide, outside: Longs = NOWHERE, power: float = 1.0, leaps: float = 0.0
-    ) -> Work[Stay]:
+    ) -> Work[Track]:
         """The walk passes by the edges whose keys are `outside`."""
         chain, tree, blind = self.chain, self.chain.tree, guide is self.blind
         share = 1.0 - len(outside) / tree.edges
@@ -135,4 +178,4 @@ class Probe:
             yield from self.spend(work - counted)
             counted = work
         self._counts[int(blind)] += rung.counts
-        return Stay(Training(rung.snapshots.parent, rung.snapshots.length, rung.snapshots.values), heights)
+        return Track(Training(rung.snapshots.parent, rung.snapshots.length, rung.snapshots.values), heights)

@@ -14,7 +14,7 @@ import numpy as np
 from mcmcphy.mcmc.search.annealing import sweep
 from mcmcphy.mcmc.search.fusing import fuse
 from mcmcphy.mcmc.search.points import Point
-from mcmcphy.mcmc.search.probe import CYCLE_WORK, Probe, Work
+from mcmcphy.mcmc.search.probe import Probe, Work
 from mcmcphy.mcmc.starts import start_tree
 from mcmcphy.model.spec import Analysis
 from mcmcphy.model.tree_priors.unrooted import length_range
@@ -27,8 +27,7 @@ _SWEEPS, _CYCLES = 8, 12
 _STAGES = 6
 _NARROW, _WIDE = 6, 20  # radii of regrafts, in nodes
 _MOST_PLACES = 500  # within the wide radius, about
-# Nominal nanoseconds, besides those that grow with the data.
-_PLACE_COST, _UPDATE_OVERHEAD = 60.0, 150.0
+_PLACE_COST = 60.0  # nominal nanoseconds to score one, besides those that grow with the data
 # Valleys are as deep as branches are long, so heat is measured in the mean number of changes on a branch.
 _MELTING, _SHAKING = (0.25, 0.04), (0.13, 0.07)  # of parsimony: the first and the last
 _LEAST_HEAT = 0.3  # in changes: about as strict as the likelihood
@@ -40,7 +39,7 @@ _EFFORT_FOR_A_SHAKE = 2.0
 
 def least_work(probe: Probe) -> float:
     """The nominal time of a scout at an effort of 1."""
-    return probe.chain.tree.tips * _CYCLES * CYCLE_WORK * (probe.chain.core.update_cost + _UPDATE_OVERHEAD)
+    return _CYCLES * probe.cycle_work
 
 
 def _changes_on_a_branch(probe: Probe) -> float:
@@ -79,7 +78,7 @@ def _cool(probe: Probe, effort: float) -> Work[Point]:
     probe.chain.start_over()
     first = float(np.clip(_MELTING_CHANGES / _changes_on_a_branch(probe), *_POWERS))
     for power in [*np.geomspace(first, 1.0, _STAGES - 1), 1.0]:
-        yield from probe.run(round(_CYCLES * effort / _STAGES), probe.blind, power=power)
+        yield from probe.climb(round(_CYCLES * effort / _STAGES), power)
     return probe.point
 
 

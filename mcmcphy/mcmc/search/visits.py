@@ -13,7 +13,7 @@ from mcmcphy.jit.arrays import Longs
 from mcmcphy.mcmc.search.home import Reference
 from mcmcphy.mcmc.search.islands import LEAPS, LOW, Island, Side, crossings_of
 from mcmcphy.mcmc.search.points import Point, joined, rows_of, splits_of, thinned
-from mcmcphy.mcmc.search.probe import NOWHERE, Probe, Stay, Work
+from mcmcphy.mcmc.search.probe import NOWHERE, Probe, Track, Work
 from mcmcphy.mcmc.search.regions import Scope, scope_around
 from mcmcphy.moves.learning.crossings import fit_crossings
 from mcmcphy.moves.learning.fitting import fit_guide
@@ -47,24 +47,24 @@ class Outcome(NamedTuple):
 class _Visit:
     def __init__(self, probe: Probe, point: Point, outside: Longs) -> None:
         self._probe, self.point, self._outside = probe, point, outside
-        self._stays: list[Stay] = []
+        self._tracks: list[Track] = []
 
     def extend(self, cycles: int) -> Work[None]:
         """Its guide knows only its own states, which both fits its lengths and keeps it from jumping away."""
         probe, guide = self._probe, self._probe.blind
-        if self._stays:
+        if self._tracks:
             guide, states = empty_guide(), thinned(self.kept.states, 256)
             fit_guide(guide, self.point.taxa, probe.chain.tree.rooted, states, rows_of(states, slice(0)))
             yield from probe.spend(_FIT_COST * states.parent.size)
         yield from probe.go_to(self.point)
-        self._stays.append((yield from probe.run(cycles, guide, self._outside)))
+        self._tracks.append((yield from probe.run(cycles, guide, self._outside)))
         self.point = probe.point
 
     @property
-    def kept(self) -> Stay:
-        heights = np.concatenate([stay.heights for stay in self._stays])
+    def kept(self) -> Track:
+        heights = np.concatenate([track.heights for track in self._tracks])
         rows = slice(len(heights) // 4, None)
-        return Stay(rows_of(joined([stay.states for stay in self._stays]), rows), heights[rows])
+        return Track(rows_of(joined([track.states for track in self._tracks]), rows), heights[rows])
 
     def frequencies(self) -> tuple[Longs, np.ndarray]:
         splits = splits_of(self.kept.states)
@@ -108,8 +108,8 @@ class Candidate:
             return Scope(NOWHERE, NOWHERE)
         return scope_around(base, np.setdiff1d(base.splits, self.point.splits), unstable)
 
-    def glance(self, base_height: float, height: float) -> Work[Outcome]:
-        """A visit of a few cycles, which settles all but the close cases. Heights are those of the two trees."""
+    def glance(self, base_height: float) -> Work[Outcome]:
+        """A visit of a few cycles, which settles all but the close cases."""
         probe, point, missing, outside = self.probe, self.point, self.lost, self._scope(NOWHERE).outside
         inside = ~np.isin(point.keys, outside)
         margin = LOW + 3.0 * math.sqrt(inside.sum())
@@ -119,42 +119,51 @@ class Candidate:
             if probe.chain.tree.rooted
             else point.length[:-1][inside].sum() * probe.chain.state.fitch.sites
         )
-        slack, done, gain = 3.0 * math.sqrt(changes) + inside.sum(), 0, height - base_height
+        slack, done, gain = (
+            3.0 * math.sqrt(changes) + inside.sum(),
+            0,
+            (yield from probe.go_to(point)) - base_height,
+        )
         for stage, cycles in enumerate(_GLANCES):
             if gain < -margin - slack / (1 + done):
                 break
-            if not stage:
-                yield from probe.go_to(point)
-            stay = yield from probe.run(cycles, probe.blind if stage % 2 else probe.learned, outside)
-            point, done, gain = probe.point, done + cycles, stay.heights[cycles // 2 :].mean() - base_height
-            if not len(missing := np.setdiff1d(missing, splits_of(stay.states))):
+            track = yield from probe.run(cycles, probe.blind if stage % 2 else probe.learned, outside)
+            point, done, gain = probe.point, done + cycles, track.heights[cycles // 2 :].mean() - base_height
+            if not len(missing := np.setdiff1d(missing, splits_of(track.states))):
                 return Outcome(Fate.DRAINED, point, gain)
-        higher = (
-            Fate.HIGHER if probe.steers else Fate.LEVEL
-        )  # a peak that the run is not moved to is an island
+        # A higher peak that the run is not moved to is an island.
+        higher = Fate.HIGHER if probe.steers else Fate.LEVEL
         return Outcome(Fate.LOWER if gain < -margin else higher if gain > margin else Fate.LEVEL, point, gain)
 
-    def survey(self, start: Point, earlier: int, deadline: float) -> Work[Outcome]:
+    def survey(self, earlier: int, budget: float) -> Work[Outcome]:
         """Like visits to both trees, which double until they tell the heights apart or teach the leap to cross.
 
-        They go on for longer after `earlier` surveys, but not once the probe's work has passed the deadline.
+        They go on for longer after `earlier` surveys, but end once they have done the work of their `budget`.
         """
+        boundary, outside = self._scope(np.setdiff1d(self.reference.point.splits, self.reference.certain))
+        deadline = self.probe.work + budget
+        top = np.bitwise_xor.reduce(boundary, keepdims=True)
+        with self.probe.keeping(np.concatenate([outside, boundary, top])):
+            return (
+                yield from self._survey(
+                    boundary if self.probe.can_leap else NOWHERE, outside, earlier, deadline
+                )
+            )
+
+    def _survey(self, boundary: Longs, outside: Longs, earlier: int, deadline: float) -> Work[Outcome]:
         probe, reference = self.probe, self.reference
-        boundary, outside = self._scope(np.setdiff1d(reference.point.splits, reference.certain))
-        boundary = boundary if probe.can_leap else NOWHERE
-        home, far = _Visit(probe, reference.point, outside), _Visit(probe, start, outside)
+        home, far = _Visit(probe, reference.point, outside), _Visit(probe, self.point, outside)
         done, least = 0, _FEWEST_CYCLES << min(earlier, 16)
         while True:
-            for visit in (far, home):
-                yield from visit.extend(done or _FIRST_CYCLES)
+            yield from far.extend(done or _FIRST_CYCLES)
+            if np.isin(self.lost, far.frequencies()[0]).all():
+                return Outcome(Fate.DRAINED, far.point, 0.0)
+            yield from home.extend(done or _FIRST_CYCLES)
             done += done or _FIRST_CYCLES
             (height, variance), (home_height, home_variance) = far.height(), home.height()
             height -= home_height
-            if np.isin(self.lost, far.frequencies()[0]).all():
-                return Outcome(Fate.DRAINED, far.point, height)
-            if (abs(height) if probe.steers else -height) > LOW + (
-                2.0 if done >= _FEWEST_CYCLES else 3.0
-            ) * math.sqrt(variance + home_variance):
+            margin = LOW + (2.0 if done >= _FEWEST_CYCLES else 3.0) * math.sqrt(variance + home_variance)
+            if height < -margin or (height > margin and probe.steers):
                 return Outcome(Fate.HIGHER if height > 0 else Fate.LOWER, far.point, height)
             late = probe.work > deadline
             if done < (_FEWEST_CYCLES if late else least):
@@ -186,8 +195,8 @@ def _escape(probe: Probe, island: Island, outside: Longs, patience: int) -> Work
         yield from probe.run(2, probe.blind, outside)
         point = probe.point
         for waited in range(0, patience, 4):
-            stay = yield from probe.run(4, probe.learned, outside, leaps=LEAPS)
-            if (arrived := higher.holds(splits_of(stay.states))).any():
+            track = yield from probe.run(4, probe.learned, outside, leaps=LEAPS)
+            if (arrived := higher.holds(splits_of(track.states))).any():
                 cycles += waited + int(arrived.argmax()) + 1
                 break
         else:

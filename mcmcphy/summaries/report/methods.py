@@ -7,6 +7,7 @@ from mcmcphy.model.parameter_types import Support
 from mcmcphy.model.registry import components, type_of
 from mcmcphy.model.spec import Analysis, Clock, Parameter, Prior
 from mcmcphy.summaries.diagnosis import Findings
+from mcmcphy.summaries.peaks import searches_of
 from mcmcphy.summaries.plain import number
 
 _PAPERS = {
@@ -164,4 +165,8 @@ def _convergence(found: Findings) -> list[str]:
             f"Over the parameters, the smallest effective sample size was {number(round(ess))} and the "
             f"largest R-hat {rhat:.3f} (Vehtari et al. 2021)."
         )
+    if searches := searches_of(found.kept.posterior):
+        made = sum(each.made for each in searches)
+        outcome = ", and found none that mattered and was not sampled" if verdict.converged else ""
+        sentences.append(f"{made} independent tree searches looked for other peaks{outcome}.")
     return sentences if verdict.converged else [*sentences, "The analysis had not converged."]
