@@ -57,7 +57,13 @@ def check_peaks(kept: Kept) -> list[Check]:
             f"at least {ARRIVALS} in each run",
             _UNTIL_NEXT_SEARCH * (arrived < ARRIVALS),
         ),
-        Check(ISLANDS_CHECK, len(faults), "none", _UNTIL_NEXT_SEARCH * bool(faults), tuple(faults[:_NAMED])),
+        Check(
+            ISLANDS_CHECK,
+            len(faults),
+            "none",
+            _UNTIL_NEXT_SEARCH * bool(faults),
+            tuple(dict.fromkeys(faults))[:_NAMED],
+        ),
     ]
 
 

@@ -74,7 +74,7 @@ def test_any_regions_can_be_grafted_and_all_of_them_give_the_donor():
     assert several > 3
 
 
-def test_a_scope_grows_until_its_boundary_is_stable():
+def test_a_scope_grows_past_unstable_splits():
     point = point_of(parents_of((0, 1, (2, (3, (4, (5, (6, (7, (8, 9))))))))), 1.0)
     narrow = scope_around(point, point.splits[:1], NONE)
     wide = scope_around(point, point.splits[:1], point.splits[:5])

@@ -24,7 +24,7 @@ _FAR, _NEAR_FOR_EACH = (
     3.0,
 )  # a contender lacks this many firm splits, and is at most so much lower for each
 _MOST_CONTENDERS = 4
-_RINSES = 4
+_RINSES, _LONGEST_RINSE = (2, 4, 8, 8, 16, 16, 16, 16), 2.0  # cycles; the second as if over the whole tree
 
 
 def _shared(one: Point, other: Point) -> int:
@@ -84,14 +84,25 @@ class Examiner:
 
         Returns the tree afterwards, and every split that it passed through.
         """
-        passed = NOWHERE
-        if self._probe.in_pieces:
-            yield from self._probe.go_to(point)
-            for _ in range(_RINSES):
-                yield from self._probe.stay(self._probe.learned, 1.0)
-                point = self._probe.point
-                passed = np.union1d(passed, point.splits)
-        return point, passed
+        probe, passed = self._probe, NOWHERE
+        if not probe.in_pieces:
+            return point, passed
+        reference = self._nearest(point)
+        missing = np.setdiff1d(reference.firm, self._explained(point))
+        yield from probe.go_to(point)
+        for cycles in _RINSES:
+            differences, passed = Differences(reference.point, point), np.union1d(passed, point.splits)
+            regions = differences.trading(
+                np.setdiff1d(missing, passed), np.setdiff1d(point.splits, self._home.familiar)
+            )
+            if not len(regions):
+                break
+            outside = differences.away_from(regions)
+            yield from probe.stay(
+                min(cycles, _LONGEST_RINSE / (1 - len(outside) / len(point.keys))), probe.learned, outside
+            )
+            point = probe.point
+        return point, np.union1d(passed, point.splits)
 
     def _compare_with_home(self, point: Point) -> Work[Point]:
         point, passed = yield from self._rinse(point)

@@ -21,6 +21,12 @@ from mcmcphy.moves.learning.crossings import Crossings, fit_crossings
 
 FIRST_ROUND = SETTLED_ROUNDS - 1  # before this one, the cold chain has too few states to compare with
 _ARRIVALS_BY_ROUND = (1, 2, 5, ARRIVALS)
+_ARRIVALS_IN_PIECES = (
+    0,
+    0,
+    2,
+    ARRIVALS,
+)  # a large tree settles later, and until it has, most of its splits look firm
 _MOST_ISLANDS = 32
 _REAL_SHARE = 0.03  # an island that holds this much outdates the samples from before it could be reached
 
@@ -36,13 +42,14 @@ class Search:
 
     def work(self, moment: Moment) -> Work[Found | None]:
         stage, states = moment.adaptation.round.number - FIRST_ROUND, moment.adaptation.cold_states
-        if stage < 0:
+        by_round = _ARRIVALS_IN_PIECES if moment.problem.piece_size else _ARRIVALS_BY_ROUND
+        if stage < 0 or not (arrivals := by_round[min(stage, len(by_round) - 1)]):
             return None
         recent = rows_of(states, slice(len(states.parent) // 3, None))
         expedition = Expedition(moment, self.memory, recent, self.run_work, self._steers)
-        if stage:
+        if self.memory.made:
             yield from expedition.review(states)
-        yield from expedition.scout(_ARRIVALS_BY_ROUND[min(stage, len(_ARRIVALS_BY_ROUND) - 1)])
+        yield from expedition.scout(arrivals)
         return expedition.finish()
 
     def take(self, result: Found | None, adaptation: Adaptation) -> Arrays | None:

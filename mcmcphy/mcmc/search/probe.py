@@ -125,20 +125,20 @@ class Probe:
     def in_pieces(self) -> bool:
         return self._pacing.stay is not None
 
-    def stay(self, guide: Guide, power: float) -> Work[None]:
+    def stay(self, cycles: float, guide: Guide, outside: Longs = NOWHERE, power: float = 1.0) -> Work[None]:
         """One stay in pieces, for a run that is sampled so."""
         from mcmcphy.mcmc.pieces.climbing import PieceClimber
 
         self._climber = self._climber or PieceClimber(self.chain, self._pacing)
         self.chain.state.guide = guide
-        yield from self.spend(self._climber.stay(_CYCLES_IN_A_STAY, power))
+        yield from self.spend(self._climber.stay(cycles, power, outside))
 
     def climb(self, cycles: int, power: float) -> Work[None]:
         """Cycles over the whole tree, with no guide."""
         if not self.in_pieces:
             yield from self.run(cycles, self.blind, power=power)
         for _ in range(math.ceil(cycles / _CYCLES_IN_A_STAY) * self.in_pieces):
-            yield from self.stay(self.blind, power)
+            yield from self.stay(_CYCLES_IN_A_STAY, self.blind, power=power)
 
     @contextmanager
     def keeping(self, splits: Longs) -> Iterator[None]:

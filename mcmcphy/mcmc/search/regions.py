@@ -14,6 +14,10 @@ from mcmcphy.jit.arrays import Flags, Ints, Longs
 from mcmcphy.mcmc.search.points import Point
 from mcmcphy.tree.arcs import NONE
 
+_FURTHEST = (
+    3  # nodes that a scope grows past unstable splits; in a diffuse posterior it would take the whole tree
+)
+
 
 class Scope(NamedTuple):
     boundary: Longs  # see `moves.learning.scopes`
@@ -57,6 +61,14 @@ class Differences:
             groups.setdefault(head, []).append(region)
         return [np.array(group) for group in groups.values() if len(group) > 1]
 
+    def away_from(self, regions: Longs) -> Longs:
+        """The keys of the donor's edges that are neither in these regions nor next to one."""
+        donor = self._donor
+        within = np.isin(self._donor_region, regions) | np.isin(donor.keys, regions)
+        near = within | within[donor.above]
+        near[donor.above[1:][within[1:]]] = True
+        return donor.keys[~near]
+
     def graft(self, regions: Longs) -> Point:
         """The base, with the donor's splits and lengths in these regions."""
         base, donor, taxa = self.base, self._donor, self.base.taxa
@@ -94,7 +106,7 @@ def _clade_sizes(point: Point) -> Longs:
 
 
 def scope_around(point: Point, splits: Longs, unstable: Longs) -> Scope:
-    """The least scope that holds these splits and the nodes next to theirs, with no unstable split on its boundary."""
+    """The least scope that holds these splits and the nodes next to theirs. It grows past unstable splits."""
     above, edges = point.above, np.arange(len(point.keys))
     has_node = (edges >= point.taxa) | (edges == 0)  # at its lower end, by which the node is known here
     nodes = np.isin(point.keys, splits)
@@ -110,7 +122,7 @@ def scope_around(point: Point, splits: Longs, unstable: Longs) -> Scope:
         return wider
 
     nodes, loose = grown(has_node), np.isin(point.keys, unstable)
-    while ((wider := grown(loose)) != nodes).any():
-        nodes = wider
+    for _ in range(_FURTHEST):
+        nodes = grown(loose)
     hanging = nodes[above] & (edges > 0)
     return Scope(point.keys[hanging & ~nodes], point.keys[~hanging & ~nodes])
