@@ -13,7 +13,7 @@ from mcmcphy.mcmc.search.islands import LEVEL, LOW, Island
 from mcmcphy.mcmc.search.memory import Contender, Memory
 from mcmcphy.mcmc.search.points import Point, joined
 from mcmcphy.mcmc.search.probe import NOWHERE, Probe, Work
-from mcmcphy.mcmc.search.regions import Differences
+from mcmcphy.mcmc.search.regions import Differences, far_from_conflict
 from mcmcphy.mcmc.search.visits import Candidate, Fate, Outcome
 from mcmcphy.tree.splits import topology_terms
 
@@ -24,7 +24,7 @@ _FAR, _NEAR_FOR_EACH = (
     3.0,
 )  # a contender lacks this many firm splits, and is at most so much lower for each
 _MOST_CONTENDERS = 4
-_RINSES, _LONGEST_RINSE = (2, 4, 8, 8, 16, 16, 16, 16), 2.0  # cycles; the second as if over the whole tree
+_RINSES, _LONGEST_RINSE = (2, 4, 8, 16, 16, 32, 32), 2.0  # cycles; the second as if over the whole tree
 
 
 def _shared(one: Point, other: Point) -> int:
@@ -91,13 +91,10 @@ class Examiner:
         missing = np.setdiff1d(reference.firm, self._explained(point))
         yield from probe.go_to(point)
         for cycles in _RINSES:
-            differences, passed = Differences(reference.point, point), np.union1d(passed, point.splits)
-            regions = differences.trading(
-                np.setdiff1d(missing, passed), np.setdiff1d(point.splits, self._home.familiar)
-            )
-            if not len(regions):
+            passed = np.union1d(passed, point.splits)
+            if not len(missing := np.setdiff1d(missing, passed)):
                 break
-            outside = differences.away_from(regions)
+            outside = far_from_conflict(point, reference.point, missing)
             yield from probe.stay(
                 min(cycles, _LONGEST_RINSE / (1 - len(outside) / len(point.keys))), probe.learned, outside
             )
@@ -162,14 +159,15 @@ class Examiner:
             if outcome.island:
                 memory.islands = [*memory.islands, outcome.island]
             elif outcome.fate is Fate.HIGHER:
-                reference, base_height = self._adopt(reference, outcome.point, lost), None
+                reference, base_height = self._adopt(reference, outcome, lost), None
             else:
                 memory.dismissed = np.append(memory.dismissed, key)[-_MOST_DISMISSED:]
                 if outcome.fate is Fate.LOWER and regions is not None:
                     self._note_contender(reference, outcome)
 
-    def _adopt(self, reference: Reference, point: Point, lost: Longs) -> Reference:
-        new = np.setdiff1d(point.splits, np.append(self._home.familiar, reference.point.splits))
+    def _adopt(self, reference: Reference, outcome: Outcome, lost: Longs) -> Reference:
+        point = outcome.point
+        new = np.setdiff1d(outcome.held, np.append(self._home.familiar, reference.point.splits))
         self.adopted = Reference(
             point, *(np.union1d(np.intersect1d(keys, point.splits), new) for keys in reference[1:])
         )

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mcmcphy.jit.arrays import Flags, Ints, Longs
+from mcmcphy.jit.arrays import Flags, Flags2, Ints, Longs
 from mcmcphy.mcmc.search.points import Point
 from mcmcphy.tree.arcs import NONE
 
@@ -61,14 +61,6 @@ class Differences:
             groups.setdefault(head, []).append(region)
         return [np.array(group) for group in groups.values() if len(group) > 1]
 
-    def away_from(self, regions: Longs) -> Longs:
-        """The keys of the donor's edges that are neither in these regions nor next to one."""
-        donor = self._donor
-        within = np.isin(self._donor_region, regions) | np.isin(donor.keys, regions)
-        near = within | within[donor.above]
-        near[donor.above[1:][within[1:]]] = True
-        return donor.keys[~near]
-
     def graft(self, regions: Longs) -> Point:
         """The base, with the donor's splits and lengths in these regions."""
         base, donor, taxa = self.base, self._donor, self.base.taxa
@@ -103,6 +95,29 @@ def _sums_below(point: Point, values: np.ndarray) -> Longs:
 
 def _clade_sizes(point: Point) -> Longs:
     return _sums_below(point, np.arange(len(point.keys)) < point.taxa)
+
+
+def _members(point: Point) -> Flags2:
+    """[edge, taxon] whether the taxon is below it."""
+    members = np.eye(len(point.keys), point.taxa, dtype=bool)
+    for edge, above in enumerate(point.above.tolist()[1:], 1):
+        members[above] |= members[edge]
+    return members
+
+
+def far_from_conflict(point: Point, base: Point, splits: Longs) -> Longs:
+    """The keys of a tree's edges that are more than a node away from any that contradicts these splits of the base."""
+    own, theirs = (
+        _members(point).astype(np.float32),
+        _members(base)[np.isin(base.keys, splits)].astype(np.float32),
+    )
+    common = own @ theirs.T
+    near = ((common > 0) & (common < own.sum(axis=1)[:, None]) & (common < theirs.sum(axis=1))).any(axis=1)
+    for _ in range(2):
+        nodes = near.copy()  # each known by the edge above it
+        nodes[point.above[1:][near[1:]]] = True
+        near = nodes | np.append(False, nodes[point.above[1:]])
+    return point.keys[~near]
 
 
 def scope_around(point: Point, splits: Longs, unstable: Longs) -> Scope:

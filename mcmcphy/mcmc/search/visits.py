@@ -16,7 +16,7 @@ from mcmcphy.mcmc.search.points import Point, joined, rows_of, splits_of, thinne
 from mcmcphy.mcmc.search.probe import NOWHERE, Probe, Track, Work
 from mcmcphy.mcmc.search.regions import Scope, scope_around
 from mcmcphy.moves.learning.crossings import fit_crossings
-from mcmcphy.moves.learning.fitting import fit_guide
+from mcmcphy.moves.learning.fitting import Training, fit_guide
 from mcmcphy.moves.learning.guide import empty_guide
 from mcmcphy.moves.learning.scopes import Outlines
 
@@ -42,6 +42,12 @@ class Outcome(NamedTuple):
     point: Point  # where the visit ended
     height: float  # over the reference
     island: Island | None = None
+    held: Longs = NOWHERE  # on a higher peak, the splits that the visit kept throughout
+
+
+def _held(states: Training) -> Longs:
+    keys, counts = np.unique(splits_of(states), return_counts=True)
+    return keys[counts == len(states.parent)]
 
 
 class _Visit:
@@ -75,7 +81,9 @@ class _Visit:
         """With the entropy of its splits, as a broad peak holds more than a narrow one; and the error's square."""
         heights, frequency = self.kept.heights, self.frequencies()[1]
         means = [batch.mean() for batch in np.array_split(heights, _BATCHES)]
-        variance = max(np.var(means, ddof=1) / _BATCHES, 2 * heights.var() / len(heights))
+        # A short visit has yet to show its spread, to which each edge adds, and keeps adding for a few cycles.
+        least = 2 * max(heights.var(), len(self.point.keys) - len(self._outside)) / len(heights)
+        variance = max(np.var(means, ddof=1) / _BATCHES, least)
         return float(heights.mean() - frequency @ np.log(frequency)), float(variance)
 
     def side(self, other: _Visit, allowed: Longs, boundary: Longs) -> Side:
@@ -132,8 +140,9 @@ class Candidate:
             if not len(missing := np.setdiff1d(missing, splits_of(track.states))):
                 return Outcome(Fate.DRAINED, point, gain)
         # A higher peak that the run is not moved to is an island.
-        higher = Fate.HIGHER if probe.steers else Fate.LEVEL
-        return Outcome(Fate.LOWER if gain < -margin else higher if gain > margin else Fate.LEVEL, point, gain)
+        if gain > margin and probe.steers:
+            return Outcome(Fate.HIGHER, point, gain, held=_held(track.states))
+        return Outcome(Fate.LOWER if gain < -margin else Fate.LEVEL, point, gain)
 
     def survey(self, earlier: int, budget: float) -> Work[Outcome]:
         """Like visits to both trees, which double until they tell the heights apart or teach the leap to cross.
@@ -164,7 +173,9 @@ class Candidate:
             height -= home_height
             margin = LOW + (2.0 if done >= _FEWEST_CYCLES else 3.0) * math.sqrt(variance + home_variance)
             if height < -margin or (height > margin and probe.steers):
-                return Outcome(Fate.HIGHER if height > 0 else Fate.LOWER, far.point, height)
+                return Outcome(
+                    Fate.HIGHER if height > 0 else Fate.LOWER, far.point, height, held=_held(far.kept.states)
+                )
             late = probe.work > deadline
             if done < (_FEWEST_CYCLES if late else least):
                 continue
