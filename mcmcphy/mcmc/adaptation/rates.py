@@ -25,6 +25,9 @@ CLIMBING_ROUNDS = 3
 PARAMETER_BOOSTS = (2.0, 2.0, 2.0, 1.5, 1.5)  # in the first rounds
 
 KEPT_SHARE = 0.25  # of its first share of the work, below which no move falls
+# With pieces, in them and on the whole tree. The walk stops at few edges, so turning partials would outweigh the
+# proposals. Gains flatter a move whose changes are soon undone, and those of the jump bring their lengths and last.
+_TOURS_WITH_PIECES, _KEPT_WITH_PIECES, _EMPHASIS_WITH_PIECES = 2.0, 0.5, {"jump": 4.0, "learned_branch": 1.3}
 _FEW_OPERATORS = 8
 _STEP_DAMPING = 0.6  # above 0.77, steps in many dimensions would oscillate
 
@@ -38,10 +41,13 @@ class Planner:
         reweights: bool,
         tips: int,
         update_cost: float,
-        tours: float = TOURS,
-        kept_share: float = KEPT_SHARE,
+        in_pieces: bool = False,
     ) -> None:
-        self._tours, self._kept_share, self.likelihood_cost = tours, kept_share, tips * update_cost
+        in_pieces |= bool(operators[-1].inner)
+        self._tours, self._kept_share = (
+            (_TOURS_WITH_PIECES, _KEPT_WITH_PIECES) if in_pieces else (TOURS, KEPT_SHARE)
+        )
+        self.likelihood_cost = tips * update_cost
         self._operators, self._tips, self._update_cost = operators, tips, update_cost
         kinds = np.array(["stay" if operator.inner else operator.entry.move.kind for operator in operators])
         self._automatic = np.array([operator.entry.automatic for operator in operators])
@@ -49,6 +55,8 @@ class Planner:
         self.reweights = reweights
         self._shares_work = reweights and self._topology.any()
         self._weights = np.array([operator.entry.weight * operator.share for operator in operators])
+        if in_pieces and reweights:
+            self._weights *= [_EMPHASIS_WITH_PIECES.get(operator.name, 1.0) for operator in operators]
         self._foci = np.array([focus_count(operator.entry.move.focus, tips) for operator in operators])
         self._needs = np.array([operator.need for operator in operators])
 

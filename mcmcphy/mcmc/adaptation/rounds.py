@@ -13,7 +13,8 @@ from dataclasses import astuple, dataclass, fields
 import numpy as np
 
 from mcmcphy.jit.arrays import Longs2, Longs3
-from mcmcphy.mcmc.adaptation.pacing import Pacing
+from mcmcphy.mcmc.adaptation.pacing import Pacing, Past
+from mcmcphy.mcmc.adaptation.piece_pacing import PiecePacing
 from mcmcphy.mcmc.adaptation.rates import Planner
 from mcmcphy.mcmc.operators import Operator
 from mcmcphy.mcmc.tempering.rung import COUNTS, Rung, new_states
@@ -97,8 +98,13 @@ class Adaptation:
         rates = planner.rates(no_counts, cold=False, number=0 if settings.adapt else SETTLED_ROUNDS)
         self.rates = [rates] * settings.chains  # [rung] of an even cycle on the whole tree
         self.rungs = [Rung(cold=rung == 0, steps=planner.first_steps()) for rung in range(settings.chains)]
-        self.pacing = Pacing(operators, planner, tree, settings.adapt)
-        self.pacing.plan(0, rates, no_counts, self.pacing.piece_counts(), (nothing, nothing), 0.0)
+        in_pieces = bool(operators[-1].inner)
+        self.pacing = (
+            PiecePacing(operators, planner, tree, settings.adapt)
+            if in_pieces
+            else Pacing(operators, planner, tree)
+        )
+        self.pacing.plan(0, rates, Past(0.0, no_counts, self.pacing.piece_counts(), nothing, nothing))
         self._set_schedules()
 
     def _set_schedules(self) -> None:
@@ -178,7 +184,9 @@ class Adaptation:
                 self._planner.tune_steps(rung.steps, own)
                 self.rates[index] = self._planner.rates(own, rung.cold, number)
             cycles = (self.round.end - self.round.start) / self.rungs[0].schedule.cycle_length
-            self.pacing.plan(number, self.rates[0], counts[0], self._piece_counts(), (older, cold), cycles)
+            self.pacing.plan(
+                number, self.rates[0], Past(cycles, counts[0], self._piece_counts(), cold, older)
+            )
             self._set_schedules()
             self._refit(number)
             if number == SETTLED_ROUNDS and not self.settled:

@@ -29,8 +29,6 @@ if TYPE_CHECKING:
 
 _ROOMY = 4  # pieces of this many times the usual size fit, even if every site has a pattern of its own
 _LEAST_ROOM = 1 << 27
-# On the default mixture's weights. Changes that bring their own lengths last, and lengths are cheap here.
-_EMPHASIS = {"jump": 4.0, "learned_branch": 1.5}
 _SETTLING_CHANGES = 3.0  # on a branch
 
 
@@ -50,14 +48,6 @@ def room_for_pieces(blocks: Sequence[Block], size: int, lanes: int) -> int:
     return max(_LEAST_ROOM, 5 * min(len(blocks[0].codes), _ROOMY * size) * partial)
 
 
-def _local_moves(mixture: Mixture) -> Mixture:
-    emphasis = _EMPHASIS if mixture.reweights else {}
-    entries = [each for each in mixture.entries if each.move.focus != Focus.NOTHING]
-    return replace(
-        mixture, entries=tuple(replace(e, weight=e.weight * emphasis.get(e.name, 1.0)) for e in entries)
-    )
-
-
 def stay_operator(problem: Problem, model: Model, precision: Precision) -> Operator:
     analysis, blocks, mixture, size = (
         problem.analysis,
@@ -68,7 +58,8 @@ def stay_operator(problem: Problem, model: Model, precision: Precision) -> Opera
     lanes = VECTOR_BYTES // (4 if precision == "single" else 8)
     sites, random = new_sites(blocks, lanes), new_generator(0)
     piece = new_piece(analysis, sites, problem.guide_sites, random, room_for_pieces(blocks, size, lanes))
-    operators = make_operators(_local_moves(mixture), analysis, model)
+    local = tuple(entry for entry in mixture.entries if entry.move.focus != Focus.NOTHING)
+    operators = make_operators(replace(mixture, entries=local), analysis, model)
     piece.core.proposers, nodes = new_proposers(operators), node_count(piece.core.state.tree)
     workspace = Workspace(
         cuts=new_cuts(nodes),

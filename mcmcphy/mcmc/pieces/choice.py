@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
+import numpy as np
+
 from mcmcphy.data.blocks import Block
 from mcmcphy.errors import InputError
 from mcmcphy.likelihood.allocation import update_cost
@@ -12,7 +14,8 @@ from mcmcphy.model.tree_priors.unrooted import total_length_power
 from mcmcphy.moves.mixtures import Mixture
 from mcmcphy.setup.settings import Settings
 
-USUAL_SIZE = 16  # tips at which a piece is closed. Smaller ones have fewer patterns, but hold more fixed
+# The tips at which a piece is closed. Smaller ones hold more fixed, but have fewer patterns, which counts with many sites.
+_SIZES, _SITES = (18, 8), (1000, 20_000)
 # Nominal nanoseconds. Below these the bookkeeping outweighs the likelihood, and a tree is small enough to be heated.
 _LEAST_UPDATE, _LEAST_LIKELIHOOD = 1000.0, 150_000.0
 _MOST_OVERHEAD = (
@@ -55,4 +58,6 @@ def piece_size(analysis: Analysis, blocks: Sequence[Block], settings: Settings, 
     pays = update >= _LEAST_UPDATE and likelihood >= max(
         _LEAST_LIKELIHOOD, stay_overhead(blocks) / _MOST_OVERHEAD
     )
-    return USUAL_SIZE if pays and settings.adapt and not (obstacle or settings.prior_only) else 0
+    sites = max(1.0, sum(block.weights.sum() for block in blocks))
+    size = round(np.interp(np.log(sites), np.log(_SITES), _SIZES))
+    return size if pays and settings.adapt and not (obstacle or settings.prior_only) else 0

@@ -7,7 +7,7 @@ import math
 import numpy as np
 
 from mcmcphy.jit.arrays import Longs
-from mcmcphy.mcmc.adaptation.pacing import Pacing
+from mcmcphy.mcmc.adaptation.piece_pacing import PiecePacing
 from mcmcphy.mcmc.attention import FULL, attention_of
 from mcmcphy.mcmc.chain import Chain
 from mcmcphy.mcmc.pieces.cuts import new_skeleton
@@ -22,8 +22,7 @@ _LARGER = 2.0  # than the run's pieces, since a climb has further to go
 class PieceClimber:
     """For a chain that has borrowed the backend of a run which is sampled in pieces. It uses that chain's guide."""
 
-    def __init__(self, chain: Chain, pacing: Pacing) -> None:
-        assert pacing.stay
+    def __init__(self, chain: Chain, pacing: PiecePacing) -> None:
         own, self._chain, self._planner = pacing.stay, chain, pacing.piece_planner
         skeleton = new_skeleton(len(own.skeleton.key), own.skeleton.size, own.skeleton.long)
         self._size = own.skeleton.size

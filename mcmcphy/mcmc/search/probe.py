@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, NamedTuple, TypeVar
 import numpy as np
 
 from mcmcphy.jit.arrays import Floats, Longs
+from mcmcphy.mcmc.adaptation.piece_pacing import PiecePacing
 from mcmcphy.mcmc.adaptation.rounds import Adaptation
 from mcmcphy.mcmc.attention import attention_of
 from mcmcphy.mcmc.chain import Chain
@@ -129,6 +130,7 @@ class Probe:
         """One stay in pieces, for a run that is sampled so."""
         from mcmcphy.mcmc.pieces.climbing import PieceClimber
 
+        assert isinstance(self._pacing, PiecePacing)
         self._climber = self._climber or PieceClimber(self.chain, self._pacing)
         self.chain.state.guide = guide
         yield from self.spend(self._climber.stay(cycles, power, outside))

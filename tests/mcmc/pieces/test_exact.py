@@ -96,7 +96,7 @@ def test_it_matches_one_on_a_backend_that_gives_only_totals():
 
 @pytest.mark.parametrize("chains", [1, 3])
 def test_it_matches_one_beside_every_other_move_while_all_of_them_adapt(chains, monkeypatch):
-    monkeypatch.setattr("mcmcphy.mcmc.adaptation.pacing.SETTLED_FREQUENCY", 0.0)
+    monkeypatch.setattr("mcmcphy.mcmc.adaptation.piece_pacing.SETTLED_FREQUENCY", 0.0)
     case = IN_PIECES["three kinds of data"]
     run = case.new_run("default,pieces=2", chains=chains, sample_every=97)
     case.assert_exact(harness.sample(run, 300_000))

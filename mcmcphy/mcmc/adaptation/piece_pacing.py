@@ -1,0 +1,127 @@
+"""The schedules of a run that makes a stay in pieces in each cycle, and still walks the whole tree now and then."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, cast
+
+import numpy as np
+
+from mcmcphy.jit.arrays import Floats, Longs2
+from mcmcphy.mcmc.adaptation.effort import IN_PIECES, Effort, Efforts, even_efforts
+from mcmcphy.mcmc.adaptation.pacing import Pacing, Past
+from mcmcphy.mcmc.adaptation.rates import Planner
+from mcmcphy.mcmc.operators import Operator
+from mcmcphy.mcmc.schedule import Schedule
+from mcmcphy.mcmc.tempering.rung import ABORTED, COUNTS, HIDDEN_WORK, PROPOSED
+from mcmcphy.moves.learning.fitting import Training
+from mcmcphy.moves.learning.guide import Guide
+from mcmcphy.tree.arcs import Tree
+from mcmcphy.tree.splits import split_keys
+from mcmcphy.tree.table import values_at
+
+if TYPE_CHECKING:
+    from mcmcphy.mcmc.pieces.stay import Stay
+
+SETTLED_FREQUENCY = 0.95  # of a split that may be cut
+# The unit in which the moves in pieces are planned: a whole update over this, but at least so many nanoseconds.
+_CHEAPER, _LEAST_UNIT = 12.0, 600.0
+# Until needs are known: the work on the tree over a stay's overhead, the share of it that is on the whole tree, and
+# the parameters' rates over their usual ones.
+_FIRST_WORK, _FIRST_WHOLE_SHARE, _FIRST_BOOST = 1.2, 0.2, 0.4
+_LEAST_WHOLE_SHARE = 0.03
+# Each change on a branch is a site whose draws lean toward the present tree. At this many, half the work is on the whole.
+_HOLDING_CHANGES = 30.0
+_LEAST_WALK, _LONGEST_PERIOD = 4.0, 16  # in whole likelihoods, and in cycles
+_HOT_SCALE = 0.3  # a heated chain has no pieces, so this keeps its cycle about as dear as the cold one's
+_RESIZING_SCALE = 0.1  # a branch move with no focus costs a whole likelihood
+
+
+class PiecePacing(Pacing):
+    """Efforts are in even cycles in pieces. Work on the whole tree counts as what it costs."""
+
+    stay: Stay
+
+    def __init__(self, operators: Sequence[Operator], planner: Planner, tree: Tree, adapts: bool) -> None:
+        super().__init__(operators, planner, tree)
+        self.stay, self._adapts, inner = cast("Stay", operators[-1].options), adapts, operators[-1].inner
+        kinds = np.array([operator.entry.move.kind for operator in operators[:-1]] + ["stay"])
+        self._resizes, self._leaps = ~self._walks & (kinds == "branch"), ~self._walks & (kinds == "topology")
+        sites = max(1, self.stay.workspace.draws.sites.pattern_sites.sum())
+        self.effort = Effort(operators, IN_PIECES, _HOLDING_CHANGES / sites)
+        self.effort.boosts[self._boosted] = _FIRST_BOOST
+        unit = max(_LEAST_UNIT, planner.likelihood_cost / tree.tips / _CHEAPER)
+        self.piece_planner = Planner(inner, planner.reweights, tree.tips, unit, in_pieces=True)
+        self.stay.rung.steps = self.piece_planner.first_steps()
+        self.stay.rung.counts = np.zeros((len(inner), COUNTS), np.int64)
+        self.piece_rates = self.piece_planner.rates(self.stay.rung.counts, False, 0)
+        self._walk_scale, self._walk_period = 1.0, 1
+
+    def piece_counts(self) -> Longs2:
+        return self.stay.rung.counts
+
+    def plan(self, number: int, rates: Floats, past: Past) -> None:
+        if number:
+            self.piece_planner.tune_steps(self.stay.rung.steps, past.piece_counts)
+            self.piece_rates = self.piece_planner.rates(past.piece_counts, True, number)
+        whole = self._budget(number, rates, past)
+        in_pieces = HIDDEN_WORK * self.piece_planner.work(self.piece_rates, past.piece_counts).sum()
+        budget = whole._replace(walk=in_pieces, overhead=self.stay.workspace.overhead)
+        self.stay.rung.counts[:] = 0
+        if not self._follow_needs(past, budget):
+            self.effort.efforts = even_efforts(_FIRST_WORK * budget.overhead / in_pieces)
+            self.effort.held = even_efforts(_FIRST_WHOLE_SHARE * self.effort.efforts.mean)
+        on_whole = self._parts()[1].mean * in_pieces
+        self._walk_scale = on_whole / (HIDDEN_WORK * whole.walk)
+        # A walk must first fill the cache of partials, so short ones are not worth making, unless there are islands.
+        self._walk_period = min(
+            _LONGEST_PERIOD, math.ceil(_LEAST_WALK * self._planner.likelihood_cost / on_whole)
+        )
+        if (past.counts[:, PROPOSED] > past.counts[:, ABORTED])[self._leaps].any():
+            self._walk_period = 1
+
+    def _parts(self) -> tuple[Efforts, Efforts]:
+        """In pieces, and on the whole tree."""
+        total, held = self.effort.efforts, self.effort.held
+        return total.plus(held, 1 - _LEAST_WHOLE_SHARE, -1 + _LEAST_WHOLE_SHARE), total.plus(
+            held, _LEAST_WHOLE_SHARE, 1 - _LEAST_WHOLE_SHARE
+        )
+
+    def cold_schedule(self, rates: Floats) -> Schedule:
+        """It also sets the stay's."""
+        rates, (in_pieces, on_whole) = rates * self.effort.boosts, self._parts()
+        self.stay.rung.schedule = self.piece_planner.schedule(self.piece_rates)
+        self.stay.rung.schedule.attention = in_pieces.attention()
+        rates[-1] = self.stay.proposals = math.ceil(in_pieces.mean * self.piece_rates.sum())
+        rates[self._resizes] *= _RESIZING_SCALE
+        schedule = self._planner.schedule(rates, self._walk_scale)
+        schedule.attention = on_whole.attention()
+        schedule.block_period[np.flatnonzero([True, *self._leaps])] = self._walk_period
+        return schedule
+
+    def hot_schedule(self, rates: Floats) -> Schedule:
+        return self._planner.schedule(np.where(self._walks, rates, rates * _HOT_SCALE), _HOT_SCALE)
+
+    def refit(self, guide: Guide, states: Training) -> None:
+        """The last of the states becomes the skeleton."""
+        skeleton, attention = self.stay.skeleton, self.stay.rung.schedule.attention
+        self.stay.workspace.piece.core.state.guide = guide
+        skeleton.is_own = self._adapts and not len(states.parent)
+        if len(states.parent):
+            keys = split_keys(states.parent[-1:], self._tree.tips, False)[0]
+            skeleton.parent[:], skeleton.key[:] = states.parent[-1], keys
+            skeleton.settled[:] = values_at(guide.splits, guide.frequency, keys, 0.0) >= SETTLED_FREQUENCY
+            skeleton.weight[:] = values_at(attention.splits, attention.weight, keys, attention.unknown)
+
+    def internals(self) -> dict[str, np.ndarray]:
+        return super().internals() | {
+            "walk_scales": np.array([self._walk_scale, self._walk_period]),
+            "piece_rates": self.piece_rates,
+            "piece_steps": self.stay.rung.steps.copy(),
+        }
+
+    def restore(self, saved: Mapping[str, np.ndarray]) -> None:
+        super().restore(saved)
+        self._walk_scale, self._walk_period = saved["walk_scales"].tolist()
+        self.piece_rates, self.stay.rung.steps[:] = saved["piece_rates"], saved["piece_steps"]
