@@ -31,7 +31,7 @@ _CHEAPER, _LEAST_UNIT = 12.0, 600.0
 # the parameters' rates over their usual ones.
 _FIRST_WORK, _FIRST_WHOLE_SHARE, _FIRST_BOOST = 1.2, 0.2, 0.4
 _LEAST_WHOLE_SHARE = 0.03
-# Each change on a branch is a site whose draws lean toward the present tree. At this many, half the work is on the whole.
+# Each change on a branch is a site whose draws lean toward the present tree. At this many, half the work is whole.
 _HOLDING_CHANGES = 30.0
 _LEAST_WALK, _LONGEST_PERIOD = 4.0, 16  # in whole likelihoods, and in cycles
 _HOT_SCALE = 0.3  # a heated chain has no pieces, so this keeps its cycle about as dear as the cold one's

@@ -14,7 +14,7 @@ from mcmcphy.model.tree_priors.unrooted import total_length_power
 from mcmcphy.moves.mixtures import Mixture
 from mcmcphy.setup.settings import Settings
 
-# The tips at which a piece is closed. Smaller ones hold more fixed, but have fewer patterns, which counts with many sites.
+# The tips at which a piece is closed. Smaller ones hold more fixed, but save more when there are many sites.
 _SIZES, _SITES = (18, 8), (1000, 20_000)
 # Nominal nanoseconds. Below these the bookkeeping outweighs the likelihood, and a tree is small enough to be heated.
 _LEAST_UPDATE, _LEAST_LIKELIHOOD = 1000.0, 150_000.0

@@ -11,6 +11,7 @@ from mcmcphy.jit.arrays import Floats, Floats2, Ints, Ints2, Longs, Singles2
 from mcmcphy.jit.compile import compiled
 from mcmcphy.jit.struct import Struct
 from mcmcphy.moves.learning.guide import Guide, context_of, subsplit_beyond
+from mcmcphy.moves.learning.lengths import Sums, fit_lengths
 from mcmcphy.tree.arcs import NONE, Tree, clade, is_tip, onward
 from mcmcphy.tree.convert import load_nodes, new_tree
 from mcmcphy.tree.table import Table, insert, new_table, table_of
@@ -18,11 +19,7 @@ from mcmcphy.tree.table import Table, insert, new_table, table_of
 MOST_ENTRIES = 1 << 19  # of each table; the newest states are counted first
 HOT_WEIGHT = 0.2  # of a heated chain's state beside a cold one's
 FLATTENING = 0.7  # subsplit counts are raised to this power, so that rare ones are proposed more than seen
-CONTEXT_SHRINKAGE = 5.0  # a context's fit starts from this many lengths of its split
 LEAST_CONTEXT = 3.0  # contexts seen less than this get no fit of their own
-WIDENING = (
-    0.85  # fits are raised to this power: an independence proposal must not be narrower than its target
-)
 
 # The columns of the sums over branches.
 _SEEN, _MEASURED, _LENGTH, _LOG_LENGTH = range(4)
@@ -105,36 +102,12 @@ def _new_counts(taxa: int, rooted: bool, trees: int, nodes: int) -> _Counts:
     )
 
 
-def _gamma_fits(mean: Floats, gap: Floats) -> Floats2:
-    """Rows of `Guide.fits`, from mean lengths and the gaps between the log of the mean and the mean log."""
-    gap = np.clip(gap, 1e-6, 3.0)
-    shape = (3 - gap + np.sqrt((gap - 3) ** 2 + 24 * gap)) / (12 * gap)  # within 1.5% of maximum likelihood
-    log_spread = np.sqrt(1 / shape + 0.65 / shape**2)
-    shape = np.where(shape > 1, 1 + (shape - 1) * WIDENING, shape)
-    return np.column_stack([shape, shape / mean, np.log(mean) - gap, log_spread])
-
-
 def _fit_lengths(guide: Guide, counts: _Counts) -> None:
-    _, weight, total, log_total = counts.split_sums[: counts.splits.count].T
-    measured = weight > 0
-    divisor = np.where(measured, weight, 1.0)
-    # Rare splits are mostly short branches, and a few lengths say little: lean on an exponential of that size.
-    typical = float(np.median(total[measured] / weight[measured])) if measured.any() else 0.1
-    mean = (total + 0.5 * typical) / (weight + 0.5)
-    own_gap = np.log(np.where(measured, total / divisor, 1.0)) - log_total / divisor
-    # The leaning fades fast, or it would outweigh the tiny gaps that long alignments have.
-    gap = own_gap + (np.euler_gamma - own_gap) * 2 / (weight + 2) * 50 / (weight + 50)
-
     kept = np.flatnonzero(counts.context_sums[: counts.contexts.count, _MEASURED] >= LEAST_CONTEXT)
-    split = counts.context_split[kept]
-    _, weight, total, log_total = counts.context_sums[kept].T
-    weight = weight + CONTEXT_SHRINKAGE
-    context_mean = (total + CONTEXT_SHRINKAGE * mean[split]) / weight
-    context_log = (log_total + CONTEXT_SHRINKAGE * (np.log(mean) - gap)[split]) / weight
+    splits, contexts = counts.split_sums[: counts.splits.count], counts.context_sums[kept]
     guide.contexts = table_of(counts.contexts.keys[kept])
-    guide.fits = _gamma_fits(
-        np.concatenate([mean, context_mean, [typical]]),
-        np.concatenate([gap, np.log(context_mean) - context_log, [np.euler_gamma]]),
+    guide.fits = fit_lengths(
+        Sums(*splits.T[_MEASURED:]), Sums(*contexts.T[_MEASURED:]), counts.context_split[kept]
     )
 
 
