@@ -21,7 +21,8 @@ from mcmcphy.jit.struct import Struct
 CUBE_ROOT, NO_BEND = 1 / 3, 1e-6  # powers; one of 0 would need a formula of its own
 POWER_DOUBT = 0.1  # the standard deviation of a power about its first guess
 MOST_SKEW = 0.7  # at 1, the map would no longer be onto
-SCALE_DRAWS = 15.0  # what the spreads that the curvature gives are worth
+SCALE_DRAWS = 25.0  # what the spreads that the curvature gives are worth
+CHANCE = 2.0  # how much more than independent normal draws a chain strays by chance
 SKEW_DRAWS = 200.0  # the skew that this many show is believed by half
 
 
@@ -78,19 +79,27 @@ def refit(fit: Fit, points: Floats2, guess: Guess) -> None:
     skew = -ends.sum(axis=0) / np.maximum((np.hypot(1.0, ends) - 1.0).sum(axis=0), 1e-9)
     skew[guess.straight] = 0.0
     fit.skew = np.clip(skew * draws / (draws + SKEW_DRAWS), -MOST_SKEW, MOST_SKEW)
-    standard = bent / fit.scale
-    unskewed = standard + fit.skew * (np.sqrt(1.0 + standard * standard) - 1.0)
+    unskewed = _unskew(fit, bent)
     fit.mean = unskewed.mean(axis=0)
-    unskewed -= fit.mean
-    covariance = unskewed.T @ unskewed / (len(points) - 1)
+    covariance = (unskewed - fit.mean).T @ (unskewed - fit.mean) / (len(points) - 1)
     if guess.normal:
         covariance = _blended(covariance, draws, guess.normal[1] / np.outer(fit.scale, fit.scale))
+        top = _unskew(fit, _bend((guess.normal[0] - fit.centre)[None], fit.power))[0]
+        departure = top - fit.power * fit.scale - fit.mean
+        # The mean, too, is shrunk as far as chance explains the difference (James and Stein 1961).
+        distance = max(float(departure @ np.linalg.solve(covariance, departure)), 1e-9)
+        fit.mean = fit.mean + departure * min(1.0, CHANCE * size / draws / distance)
     else:
         # Few draws give false correlations. The doubt must fade fast, or it blurs the true ridges.
         doubt = (size / (size + draws)) ** 2
         covariance = (1.0 - doubt) * covariance + doubt * np.eye(size)
     covariance *= 1.0 + 1.0 / math.sqrt(draws + size)  # too wide a fit costs less than too narrow a one
     fit.factor = np.linalg.cholesky(covariance).astype(np.float64)
+
+
+def _unskew(fit: Fit, bent: Floats2) -> Floats2:
+    standard = bent / fit.scale
+    return standard + fit.skew * (np.sqrt(1.0 + standard * standard) - 1.0)
 
 
 def _keep_to(fit: Fit, guess: Guess) -> None:
@@ -109,7 +118,7 @@ def _blended(seen: Floats2, draws: float, foreseen: Floats2) -> Floats2:
     own, other = (np.sqrt(np.maximum(each.diagonal(), 1e-12)) for each in (seen, foreseen))
     seen, foreseen = seen / np.outer(own, own), foreseen / np.outer(other, other)
     departure = np.linalg.solve(foreseen, seen) - np.eye(size)
-    doubt = 1.5 * size * (size - 1) / draws / max(np.sum(departure * departure.T), 1e-9)
+    doubt = CHANCE * size * (size - 1) / draws / max(np.sum(departure * departure.T), 1e-9)
     doubt = np.clip(doubt, (size / (size + draws)) ** 2, 1.0)
     spreads = np.sqrt((draws * own**2 + SCALE_DRAWS * other**2) / (draws + SCALE_DRAWS))
     return ((1.0 - doubt) * seen + doubt * foreseen) * np.outer(spreads, spreads)
