@@ -23,6 +23,7 @@ if TYPE_CHECKING:
 _REPLACES_OPEN_FILES = os.name != "nt"
 _SECONDS_FOR_A_READER = 120.0
 _SECONDS_BETWEEN_TRIES = 0.05
+_TRIM_THRESHOLD, _MMAP_THRESHOLD = -1, -3  # options of `mallopt`
 
 
 def usable_cpus() -> frozenset[int]:
@@ -40,6 +41,19 @@ def address_space_limit() -> float:
         return math.inf
     limit = resource.getrlimit(resource.RLIMIT_AS)[0]
     return math.inf if limit == resource.RLIM_INFINITY else limit
+
+
+def return_freed_memory() -> None:
+    """From now on, give large arrays back to the system when they are freed. It affects the whole process.
+
+    By itself, the GNU C library comes to keep those of up to 32 MB, and a run's heap then only grows.
+    """
+    import ctypes
+
+    with contextlib.suppress(AttributeError, OSError, TypeError):
+        set_option = ctypes.CDLL(None).mallopt
+        set_option(_MMAP_THRESHOLD, 1 << 20)
+        set_option(_TRIM_THRESHOLD, 1 << 23)
 
 
 def yield_processor() -> None:

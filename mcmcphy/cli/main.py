@@ -15,6 +15,7 @@ import typer
 
 from mcmcphy.cli import backends, check, dag, fixed_tree, results, run
 from mcmcphy.errors import InputError, McmcphyError
+from mcmcphy.system import return_freed_memory
 from mcmcphy.version import VERSION
 
 _NO_MEMORY = re.compile("failed to map segment|cannot map zero-fill|cannot allocate memory|bad_alloc", re.I)
@@ -65,6 +66,7 @@ def _memory_ran_out(error: BaseException | None) -> BaseException | None:
 
 
 def main() -> None:
+    return_freed_memory()
     warnings.formatwarning = _plain_warning
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # a name may not fit the terminal's encoding

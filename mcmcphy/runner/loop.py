@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING
 
 from mcmcphy.parallel.pool import WorkerPool
 from mcmcphy.runner.display import Display, Status
+from mcmcphy.runner.pace import Pace
 from mcmcphy.runner.plan import JobPlan
 from mcmcphy.runner.recording import Recording
 from mcmcphy.runner.signals import Signals
@@ -23,7 +24,7 @@ if TYPE_CHECKING:
     from mcmcphy.summaries.verdict import Verdict
 
 TICK_SECONDS = 1.0
-_MOST_WAITING_BYTES = 1 << 26
+_MOST_WAITING_BYTES = 1 << 25
 
 
 class Loop:
@@ -42,6 +43,7 @@ class Loop:
         self._statistics: dict[int, Statistics] = {}
         self._speeds: dict[int, float] = {}
         self._log_likelihoods: dict[int, float] = {}
+        self._pace = Pace()
         self._signal = 0
         self._judging_seconds = 0.0
 
@@ -88,6 +90,7 @@ class Loop:
                 self._statistics[run], self._speeds[run] = statistics, report.speed
                 if len(output.samples.values):
                     self._log_likelihoods[run] = float(output.samples.values[-1, 0])
+        self._pace.note(min(self.generations), time.monotonic())
 
     def _checkpoint(self, merge: bool | None, reason: str | None = None) -> None:
         checkpoints = {
@@ -124,16 +127,16 @@ class Loop:
         return verdict
 
     def _status(self) -> Status:
-        generation, speed, verdict = min(self.generations), min(self._speeds.values()), self._stopping.verdict
+        generation, verdict = min(self.generations), self._stopping.verdict
         remarks = ["tuning"] if self._tuning else []
         if verdict:
             remarks += [f"ASDSF {verdict.asdsf:.4f}"] if verdict.asdsf is not None else []
             remarks.append("looks converged" if verdict.converged else "not yet converged")
         return Status(
             generation,
-            speed,
+            self._pace.speed,
             time.monotonic() - self._started,
-            self._stopping.seconds_left(generation, speed),
+            self._stopping.seconds_left(generation, self._pace),
             () if self._plan.problem.settings.prior_only else tuple(self._log_likelihoods.values()),
             ", ".join(remarks),
         )

@@ -28,7 +28,7 @@ class Allocator:
 
     def __init__(self, pool: WorkerPool, plan: JobPlan, shares: Sequence[Share], display: Display) -> None:
         self._pool, self._problem, self._shares = pool, plan.problem, shares
-        self._options, self._length, self._display = plan.options, plan.goal.generations, display
+        self._options, self._goal, self._display = plan.options, plan.goal, display
         surveys = pool.ask(Worker.join, plan.problem, shares)
         self._resources = [survey.resources for survey in surveys]
         self._backends = [survey.backend or plan.options.backend for survey in surveys]
@@ -110,10 +110,11 @@ class Allocator:
         return hardware
 
     def _fit_memory(self, hardware: list[Hardware]) -> list[Hardware]:
-        options = [(own, replace(own, lean=True)) for own in hardware]
+        by_choice = memory.prefers_lean(self._problem)
+        options = [(replace(own, lean=own.lean or by_choice), replace(own, lean=True)) for own in hardware]
         answers = self._pool.ask_each(Worker.chain_memory, [(pair,) for pair in options])
         full_bytes, lean_bytes = zip(*answers, strict=True)
-        samples = memory.sample_count(self._problem, self._length)
+        samples = memory.sample_count(self._problem, self._goal.generations, self._goal.until_converged)
         judging, totals = memory.judging_bytes(self._problem, samples), []
         for ranks in self._nodes.values():
             needs = self._needs(ranks, full_bytes), self._needs(ranks, lean_bytes)
@@ -123,7 +124,8 @@ class Allocator:
                 hardware[rank] = options[rank][lean]
         peak, sampling = map(max, zip(*totals, strict=True))
         where = f" on the fullest of {len(self._nodes)} nodes" if len(self._nodes) > 1 else ""
-        how = ", with the lean cache: the full one would not fit" if any(own.lean for own in hardware) else ""
+        cramped = any(own.lean for own in hardware) and not by_choice
+        how = ", with the lean cache: the full one would not fit" if cramped else ""
         if peak < 2 * sampling:
             self._display.tell(f"Memory: up to about {memory.in_units(peak)}{where}{how}.")
         else:

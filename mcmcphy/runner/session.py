@@ -17,7 +17,7 @@ from mcmcphy.runner.display import Display
 from mcmcphy.runner.machine import find_resources
 from mcmcphy.runner.plan import JobPlan
 from mcmcphy.runner.signals import Signals
-from mcmcphy.system import unblock_signals
+from mcmcphy.system import return_freed_memory, unblock_signals
 
 if TYPE_CHECKING:
     from mcmcphy.store.lock import Lock
@@ -61,6 +61,7 @@ def work(world: World) -> None:
     signals = Signals()
     with _fewer_collections(), signals.noted():
         unblock_signals()
+        return_freed_memory()
         _serve(world, signals, None)
 
 

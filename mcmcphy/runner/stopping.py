@@ -9,6 +9,7 @@ from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING, Any
 
 from mcmcphy.runner import block_length
+from mcmcphy.runner.pace import Pace
 from mcmcphy.setup.settings import Goal
 
 if TYPE_CHECKING:
@@ -116,13 +117,17 @@ class Stopping:
             pause = (time.monotonic() - now) / _SHARE_FOR_SHOWN_VERDICTS
             self._next_shown = now + max(pause, _SECONDS_BETWEEN_SHOWN_VERDICTS)
 
-    def seconds_left(self, generation: int, speed: float) -> float | None:
+    def seconds_left(self, generation: int, pace: Pace) -> float | None:
+        if self._goal.until_converged and not self.verdict:
+            return None  # its limits may be far beyond its end
         ends = [self._goal.generations] if self._goal.generations else []
         if self._goal.ngen:
             ends.append(max(self._goal.ngen, self._next_verdict))
         if self._goal.until_converged and self.verdict:
             ends.append(max(self.verdict.generations_needed, self._next_verdict))
-        left = min([self._deadline - time.monotonic(), *((end - generation) / speed for end in ends)])
+        left = min(
+            [self._deadline - time.monotonic(), *(pace.seconds_between(generation, end) for end in ends)]
+        )
         return None if math.isinf(left) else max(0.0, left)
 
     def rest_of_goal(self, reason: str | None) -> dict[str, Any]:

@@ -32,7 +32,7 @@ from mcmcphy.store.schema import (
 )
 from mcmcphy.store.stream import CheckedStream, ReadFailure, Value, reading, with_retries
 
-_BLOCK_BYTES = 1 << 25
+_BLOCK_BYTES = 1 << 22
 _SEGMENT_NAME = re.compile(r"([0-9a-f]+)\.([0-9]+)\.h5")
 _GROUPS = {SERIES: SERIES} | {table: group for table, (group, _) in TABLES.items()}
 _ROW_A_SAMPLE = ("samples", SERIES)

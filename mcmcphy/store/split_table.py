@@ -5,11 +5,10 @@ from __future__ import annotations
 import h5py
 import numpy as np
 
-from mcmcphy.jit.arrays import Ints2
 from mcmcphy.model.spec import Analysis
 from mcmcphy.store.checked import write_checked
 from mcmcphy.store.pieces import Pieces
-from mcmcphy.tree.splits import index_splits
+from mcmcphy.tree.splits import StackedTrees, index_splits
 
 BURNIN = 0.25
 RAREST = 0.001
@@ -17,7 +16,7 @@ _MOST_NODES = 1 << 25  # beyond this, evenly spaced samples are counted
 _SPLITS_AT_ONCE = 4096
 
 
-def _kept_trees(pieces: Pieces, run: int, tips: int) -> Ints2:
+def _kept_trees(pieces: Pieces, run: int, tips: int) -> StackedTrees:
     count = pieces.length(run, "samples", "parent")
     wanted = np.zeros(count, np.bool_)
     wanted[int(BURNIN * count) :: 1 + 2 * tips * count // _MOST_NODES] = True
@@ -25,7 +24,7 @@ def _kept_trees(pieces: Pieces, run: int, tips: int) -> Ints2:
     for block in pieces.blocks(run, "samples", "parent"):
         kept.append(block[wanted[start : start + len(block)]])
         start += len(block)
-    return np.concatenate(kept)
+    return StackedTrees(kept)
 
 
 def write_split_table(group: h5py.Group, pieces: Pieces, run: int, analysis: Analysis) -> None:

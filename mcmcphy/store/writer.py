@@ -122,7 +122,12 @@ class Writer:
     def _waiting(self, *groups: str) -> Arrays:
         """The rows of these groups, or of all."""
         wanted = (name for name in self._rows if not groups or name.split("/")[2] in groups)
-        return {name: np.concatenate(self._rows[name]) for name in wanted} | self._standing_arrays()
+        arrays = {}
+        for name in wanted:
+            rows = self._rows[name]
+            rows[:] = [np.concatenate(rows)] if len(rows) > 1 else rows  # so that they are not held twice
+            arrays[name] = rows[0]
+        return arrays | self._standing_arrays()
 
     def _standing_arrays(self) -> Arrays:
         arrays = {}

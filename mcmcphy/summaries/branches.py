@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from mcmcphy.jit.arrays import Floats, Ints, Ints2, Longs, Singles2
+from mcmcphy.jit.arrays import Floats, Ints, Ints2, Longs, Singles, Singles2
 from mcmcphy.jit.compile import compiled
 from mcmcphy.summaries.estimators import median_and_interval
 from mcmcphy.summaries.kept import Kept
@@ -30,12 +31,14 @@ def spread_of(values: np.ndarray) -> Spread:
 class Spreads:
     """Of one quantity that every node of every kept tree has. Splits are summarised once, when asked for."""
 
-    def __init__(self, kept: Kept, values: Singles2) -> None:
-        self._index, self._inner = kept.index, values[:, len(kept.taxa) : -1]
+    def __init__(self, kept: Kept, by_run: Sequence[Singles2]) -> None:
+        self._kept, self._by_run, tips = kept, by_run, len(kept.taxa)
         self._known: dict[int, Spread] = {}
-        blocks = np.array_split(values[:, : len(kept.taxa)], 1 + len(kept.taxa) // _TIPS_AT_ONCE, axis=1)
-        self.tips = [spread_of(column) for block in blocks for column in np.asfortranarray(block.copy()).T]
-        self.root = spread_of(values[:, -1])
+        self.tips: list[Spread] = []
+        for start in range(0, tips, _TIPS_AT_ONCE):
+            block = np.concatenate([values[:, start : min(tips, start + _TIPS_AT_ONCE)] for values in by_run])
+            self.tips += map(spread_of, np.ascontiguousarray(block.T))
+        self.root = spread_of(np.concatenate([values[:, -1] for values in by_run]))
 
     def of_splits(self, splits: Longs) -> list[Spread]:
         if new := sorted(set(splits.tolist()) - self._known.keys()):
@@ -43,14 +46,27 @@ class Spreads:
         return [self._known[split] for split in splits.tolist()]
 
     def _learn(self, splits: list[int]) -> None:
-        row = np.full(len(self._index.key), -1, np.int32)
-        row[splits] = np.arange(len(splits))
-        rows = row[self._index.ids]
-        wanted = rows >= 0
-        rows = rows[wanted].astype(np.min_scalar_type(len(splits)))  # small integers sort in linear time
-        grouped = self._inner[wanted][np.argsort(rows, kind="stable")]
-        groups = np.split(grouped, np.cumsum(np.bincount(rows))[:-1])
-        self._known.update(zip(splits, map(spread_of, groups), strict=True))
+        kept = self._kept
+        sizes = kept.split_counts.sum(axis=0)[splits]
+        ends, place = np.cumsum(sizes), np.full(len(kept.index.key), -1, np.int64)
+        place[splits] = ends - sizes
+        grouped = np.empty(ends[-1], np.float32)
+        for run, values in zip(kept.runs, self._by_run, strict=True):
+            _group(
+                kept.index.ids[run], np.ascontiguousarray(values, np.float32), len(kept.taxa), place, grouped
+            )
+        self._known.update(zip(splits, map(spread_of, np.split(grouped, ends[:-1])), strict=True))
+
+
+@compiled
+def _group(ids: Ints2, values: Singles2, tips: int, place: Longs, grouped: Singles) -> None:
+    """Put each inner node's value at its split's next place, unless that is negative."""
+    for tree in range(ids.shape[0]):
+        for inner in range(ids.shape[1]):
+            split = ids[tree, inner]
+            if place[split] >= 0:
+                grouped[place[split]] = values[tree, tips + inner]
+                place[split] += 1
 
 
 def common_ancestor_ages(kept: Kept, parent: Ints) -> Floats:

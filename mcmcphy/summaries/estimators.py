@@ -18,7 +18,7 @@ from mcmcphy.jit.compile import compiled
 
 FEWEST_DRAWS = 8
 _INTERVAL_MASS = 0.95
-_VALUES_AT_ONCE = 1 << 17
+_VALUES_AT_ONCE = 1 << 15
 
 
 def mean_error(draws: Floats3) -> Floats:

@@ -12,7 +12,7 @@ from mcmcphy.summaries.kept import Kept
 from mcmcphy.summaries.plain import number
 
 HEADER = ("parameter", "mean", "sd", "median", "95% HPD from", "to", "ESS", "R-hat")
-_VALUES_AT_ONCE = 1 << 17  # they stay in the processor's cache
+_VALUES_AT_ONCE = 1 << 15  # they stay in the processor's cache
 
 
 class ParameterRow(NamedTuple):
@@ -38,7 +38,7 @@ class ParameterRow(NamedTuple):
 def tabulate_parameters(kept: Kept) -> list[ParameterRow]:
     """A row for each column whose kept values are all finite."""
     finite, rows = np.flatnonzero(kept.finite), []
-    step = max(8, _VALUES_AT_ONCE // kept.count)
+    step = max(4, _VALUES_AT_ONCE // kept.count)
     for columns in np.array_split(finite, 1 + len(finite) // step):
         values = np.ascontiguousarray(np.hstack([own[:, columns].T for own in kept.of_each_run("values")]))
         ess, rhat = bulk_ess_and_rhat(kept.by_run(values.T))

@@ -103,11 +103,11 @@ class TreeMaker:
         if len(set(outgroup)) == len(kept.taxa):
             raise InputError("the outgroup holds every taxon", "Leave the ingroup out of it.")
         self._kept, self._outgroup = kept, list(outgroup)
-        self.lengths = Spreads(kept, kept.length)
+        self.lengths = Spreads(kept, kept.of_each_run("length"))
 
     @cached_property
     def ages(self) -> Spreads:
-        return Spreads(self._kept, self._kept.age)
+        return Spreads(self._kept, [self._kept.age[run] for run in self._kept.runs])
 
     def make(self, splits: Longs) -> SummaryTree:
         return self._time_tree(splits) if self._kept.rooted else self._unrooted_tree(splits)

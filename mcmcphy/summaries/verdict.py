@@ -93,7 +93,7 @@ def judge_kept(kept: Kept, sources: Sequence[Path] = ()) -> Verdict:
     )
 
     converged = all(check.passed for check in checks)
-    needed = forecast(kept, generations, growth)
+    needed = forecast(kept, generations, growth, checks)
     command = _COPIES_REMEDY if copies else _next_command(kept.posterior, sources, needed)
     return Verdict(
         converged=converged,
