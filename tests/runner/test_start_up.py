@@ -118,7 +118,7 @@ def test_samples_that_dwarf_the_chains_are_stated_apart(tmp_path, capsys):
     mcmcphy.run(path, max_time=1e-6, quiet=False, **options)
     assert "MB per thousand, and each run keeps up to" in capsys.readouterr().err
     memory = mcmcphy.check(path, partitions=options["partitions"])["memory"]
-    assert memory["single"] - memory["samples"] < 300e6 < memory["samples"]
+    assert memory["single"] - memory["samples"] < 400e6 < memory["samples"]
 
 
 def test_many_partitions_are_stored_in_a_few_arrays_and_come_back_whole(tmp_path):
