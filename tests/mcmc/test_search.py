@@ -8,9 +8,13 @@ import numpy as np
 import pytest
 
 from mcmcphy.api.results import Result, summarize
+from mcmcphy.jit.random import new_generator
+from mcmcphy.mcmc.interludes import Moment
 from mcmcphy.mcmc.run import Run
+from mcmcphy.mcmc.search.bridges import bridge
 from mcmcphy.mcmc.search.home import Home
 from mcmcphy.mcmc.search.points import Point, joined
+from mcmcphy.mcmc.search.probe import Probe
 from mcmcphy.mcmc.search.regions import Differences, scope_around
 from mcmcphy.moves.learning.scopes import outlines_of
 from mcmcphy.parallel.communicator import SerialCommunicator
@@ -164,3 +168,31 @@ def test_a_time_tree_with_two_islands_is_not_called_converged_on_one():
     problem = small_problem(rooted.time_analysis(ROWS, "yule"), chains=1, moves="beast")
     kept, verdict = judged(problem, through_round(alone(problem), 8))
     assert imbalance(kept, PARTNER) > 0.9 and "found another peak" in verdict.headline
+
+
+def test_peaks_that_the_chain_seldom_changes_between_are_told_apart_by_their_markers():
+    peaks = [point_of(parents_of(tree), 1.0) for tree in ((0, 1, (2, (3, (4, 5)))), (0, 4, (3, (1, (2, 5)))))]
+    rows = [peak.as_row() for peak in peaks]
+    assert not list(Home(joined(rows * 100), peaks[0]).switches())
+    (markers,) = Home(joined(([rows[0]] * 25 + [rows[1]] * 25) * 4), peaks[0]).switches()
+    assert {frozenset(keys) for keys in markers} == {frozenset(peak.splits) for peak in peaks}
+
+
+def test_a_bridge_is_fitted_to_the_chains_own_states():
+    problem = small_problem(unrooted.jukes_cantor(ROWS), chains=1)
+    run = through_round(alone(problem), 7)
+    states, (island, *_) = run.adaptation.cold_states, run._search.memory.islands
+    probe = Probe(
+        Moment(problem, 0, run.adaptation, run.chains[0]).spare_chain(new_generator(1)), run.adaptation, True
+    )
+    steps = bridge(probe, states, (island.home.markers, island.far.markers))
+    with pytest.raises(StopIteration) as end:
+        while True:
+            next(steps)
+    assert 0.35 < end.value.value.share < 0.65 and not end.value.value.must_be_sampled
+
+
+def test_a_run_in_pieces_finds_the_other_island_too():
+    problem = small_problem(unrooted.jukes_cantor(ROWS), chains=1, moves="default,pieces=4")
+    kept, verdict = judged(problem, through_round(alone(problem), 10))
+    assert problem.piece_size and imbalance(kept, PARTNER) < 0.15 and verdict.splits.uncertain.sum() >= 10

@@ -100,7 +100,8 @@ def trial(folder, partner, seed, limit, options):
     )
     seconds = sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2]) - before
     kept = Kept(read_posterior(folder / "run.h5", history=False))
-    return judge_kept(kept).converged, imbalance(kept, partner), seconds
+    halves = np.count_nonzero(np.abs(kept.split_probability - 0.5) < TOLERANCE)
+    return judge_kept(kept).converged, imbalance(kept, partner), seconds, halves
 
 
 def main():
@@ -123,11 +124,11 @@ def main():
                 verdict = "converged" if outcome[0] else "not converged"
                 print(
                     f"{taxa} taxa, {kind} {number}, seed {seed}: {verdict}, imbalance {outcome[1]:.3f}, "
-                    f"{outcome[2]:.1f} CPU s",
+                    f"{outcome[3]} splits near one half, {outcome[2]:.1f} CPU s",
                     flush=True,
                 )
     converged = sum(verdict for verdict, *_ in outcomes)
-    fooled = sum(verdict and error > TOLERANCE for verdict, error, _ in outcomes)
+    fooled = sum(verdict and error > TOLERANCE for verdict, error, *_ in outcomes)
     print(
         f"{converged} of {len(outcomes)} converged; {fooled} of them out of balance by more than {TOLERANCE}"
     )

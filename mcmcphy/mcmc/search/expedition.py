@@ -4,12 +4,14 @@ from __future__ import annotations
 
 import math
 from dataclasses import replace
+from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
 
 from mcmcphy.jit.random import new_generator
 from mcmcphy.mcmc.interludes import Moment
+from mcmcphy.mcmc.search.bridges import bridge
 from mcmcphy.mcmc.search.examiner import Examiner
 from mcmcphy.mcmc.search.home import Home
 from mcmcphy.mcmc.search.memory import Memory
@@ -28,6 +30,7 @@ _FEWEST_SCOUTS = 4  # among which a budget is divided
 _MOST_SETBACKS = 24.0  # two double a scout's effort
 _KEPT_SCOUTS, _MOST_PAST, _PAST_STATES = 48, 256, 4
 _FEW_CROSSINGS = 4
+_BRIDGES, _WELL_SAMPLED = 3, 0.08  # that are tried in a round; the share of the states on a side
 _STREAM = 16  # of random numbers
 
 
@@ -69,6 +72,25 @@ class Expedition:
                 yield from self._examiner.examine_again(island)
         if point := self._home.farthest(joined([memory.past, thinned(earlier, _MOST_PAST)])):
             yield from self._examiner.examine(point)
+
+    def build_bridges(self) -> Work[None]:
+        """An island that joins two peaks only by way of a third is no bridge between them."""
+        memory, splits = self._memory, splits_of(self._recent)
+        sampled = [
+            each
+            for each in memory.islands
+            if all(side.holds(splits).mean() > _WELL_SAMPLED for side in each.sides)
+        ]
+        for markers in islice(self._home.switches(), _BRIDGES * self._probe.can_leap):
+            known = any(
+                all(
+                    np.isin(side.markers, markers[0]).any() or np.isin(side.markers, markers[1]).any()
+                    for side in each.sides
+                )
+                for each in sampled
+            )
+            if not known and (island := (yield from bridge(self._probe, self._recent, markers))):
+                memory.islands = [*memory.islands, island]
 
     def scout(self, arrivals: int) -> Work[None]:
         """Until so many have arrived and no contender is left, as far as the budget goes."""

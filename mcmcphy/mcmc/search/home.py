@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -14,6 +15,8 @@ _MOST_STATES = 256
 _CERTAIN, _SELDOM, _RARE = 0.9, 0.1, 0.02  # frequencies
 _FEW_STAYS = 3  # a split that has come no more often than this is slow, once there are enough states to tell
 _FEWEST_NEAR = 24
+_SLUGGISH_STAYS = 24
+_TOGETHER = 0.8  # how much a split's frequency must differ between two peaks, to mark one
 
 
 class Reference(NamedTuple):
@@ -36,6 +39,10 @@ class Home:
         stays = np.bincount(sightings[np.diff(sightings, prepend=-2) > 1] // (count + 1))
         slow = (stays <= _FEW_STAYS) & (count > _MOST_STATES // 2)
         self._slow = slow & (frequency >= _SELDOM)
+        torn = np.flatnonzero((np.abs(frequency - 0.5) <= 0.5 - _SELDOM) & (stays <= _SLUGGISH_STAYS))
+        self._sluggish = (
+            torn[np.argsort(stays[torn], kind="stable")] if count > _MOST_STATES // 2 else torn[:0]
+        )
         self.familiar = self._keys[(frequency >= _RARE) & ~slow]
         # States from before a slow change may be on another peak, with no way back.
         agreement = (self._slow & np.isin(self._keys, present.splits))[self._ids].sum(axis=1)
@@ -54,6 +61,22 @@ class Home:
         return Reference(
             self._point(near[0]), self._keys[own[certain]], self._keys[own[certain | self._slow[own]]]
         )
+
+    def switches(self) -> Iterator[tuple[Longs, Longs]]:
+        """The markers of pairs of peaks that differ in several splits and seldom alternate, the slowest first."""
+        explained = np.zeros(len(self._keys), bool)
+        for split in self._sluggish.tolist():
+            if explained[split]:
+                continue
+            held = (self._ids == split).any(axis=1)
+            there, elsewhere = (
+                np.bincount(self._ids[rows].ravel(), minlength=len(self._keys)) / rows.sum()
+                for rows in (held, ~held)
+            )
+            explained |= np.abs(there - elsewhere) > 0.5
+            markers = self._keys[there - elsewhere >= _TOGETHER], self._keys[elsewhere - there >= _TOGETHER]
+            if min(map(len, markers)) > 1:
+                yield markers
 
     def farthest(self, states: Training) -> Point | None:
         """Of some earlier states, the one that lacks most of the splits that are firm now, if any lacks several."""

@@ -49,6 +49,7 @@ class Search:
         expedition = Expedition(moment, self.memory, recent, self.run_work, self._steers)
         if self.memory.made:
             yield from expedition.review(states)
+            yield from expedition.build_bridges()
         yield from expedition.scout(arrivals)
         return expedition.finish()
 

@@ -18,7 +18,8 @@ LOW = 5.0  # a peak whose log mass is this much below another's holds under 1% o
 LEVEL = 2.5  # peaks that differ by less must both be sampled often
 LEAPS = 4.0  # in a cycle, for an island that is level with home
 _LEAPS_IF_LOW = 1.0
-_MOST_SURVEYS = 3  # after these, an island that is within reach and still not sampled is lower than it looks
+MOST_SURVEYS = 3  # after these, an island that is within reach and still not sampled is lower than it looks
+_EXAMPLES = 8
 _MOST_OUTLINES, _MOST_EDGES = 2048, 2**19  # of a side
 
 
@@ -51,6 +52,12 @@ class Side:
         )
 
 
+def new_side(markers: Longs, states: Training, boundary: Longs) -> Side:
+    nothing = Outlines(*(np.zeros((0, 0), kind) for kind in (np.int64, np.int32, np.float32)))
+    side = Side(markers, thinned(states, _EXAMPLES), nothing)
+    return side.with_states(states, boundary) if len(boundary) else side
+
+
 @dataclass(frozen=True, eq=False)
 class Island:
     boundary: Longs  # of its scope; empty if there is no leap
@@ -70,7 +77,7 @@ class Island:
     @property
     def must_be_sampled(self) -> bool:
         """Otherwise a run that never goes there is believed, since the way back is known to be short."""
-        return not self.escape or (abs(self.height) < LEVEL and self.surveys < _MOST_SURVEYS)
+        return not self.escape or (abs(self.height) < LEVEL and self.surveys < MOST_SURVEYS)
 
     @property
     def leaps(self) -> float:

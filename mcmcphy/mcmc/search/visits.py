@@ -11,23 +11,20 @@ import numpy as np
 
 from mcmcphy.jit.arrays import Longs
 from mcmcphy.mcmc.search.home import Reference
-from mcmcphy.mcmc.search.islands import LEAPS, LOW, Island, Side, crossings_of
+from mcmcphy.mcmc.search.islands import LEAPS, LOW, Island, Side, crossings_of, new_side
 from mcmcphy.mcmc.search.points import Point, joined, rows_of, splits_of, thinned
 from mcmcphy.mcmc.search.probe import NOWHERE, Probe, Track, Work
 from mcmcphy.mcmc.search.regions import Scope, scope_around
 from mcmcphy.moves.learning.crossings import fit_crossings
 from mcmcphy.moves.learning.fitting import Training, fit_guide
 from mcmcphy.moves.learning.guide import empty_guide
-from mcmcphy.moves.learning.scopes import Outlines
 
 _GLANCES = (2, 2, 4, 6, 16)  # cycles, with the run's guide and without in turn
 _FIRST_CYCLES, _FEWEST_CYCLES = 12, 48  # of a survey
 _BATCHES = 4
 _MARKER_SHARES = (0.8, 0.5)  # of a side's states: the second if no split reaches the first
-_EXAMPLES = 8
 _TRIALS, _QUICK_ESCAPE = 3, 3.0  # cycles
 _FIT_COST = 150.0  # nominal nanoseconds for each edge of each state
-_NO_OUTLINES = Outlines(np.zeros((0, 0), np.int64), np.zeros((0, 0), np.int32), np.zeros((0, 0), np.float32))
 
 
 class Fate(Enum):
@@ -92,8 +89,7 @@ class _Visit:
         markers = next(
             (keys[found] for share in _MARKER_SHARES if (found := own & (frequency >= share)).any()), NOWHERE
         )
-        side = Side(markers, thinned(self.kept.states, _EXAMPLES), _NO_OUTLINES)
-        return side.with_states(self.kept.states, boundary) if len(boundary) else side
+        return new_side(markers, self.kept.states, boundary)
 
 
 @dataclass(frozen=True, eq=False)
@@ -184,14 +180,14 @@ class Candidate:
             if not all(len(side.markers) for side in sides):
                 return Outcome(Fate.DRAINED, far.point, height)
             island = Island(boundary, *sides, height, since=0, escape=0, surveys=earlier + 1)
-            escape = yield from _escape(probe, island, outside, done // 4)
+            escape = yield from escape_time(probe, island, outside, done // 2)
             if late or 0 < escape <= _QUICK_ESCAPE or done >= max(4 * least, 16 * len(boundary)):
                 return Outcome(
                     Fate.LEVEL, far.point, height, replace(island, escape=math.ceil(escape * LEAPS))
                 )
 
 
-def _escape(probe: Probe, island: Island, outside: Longs, patience: int) -> Work[float]:
+def escape_time(probe: Probe, island: Island, outside: Longs, patience: int) -> Work[float]:
     """The cycles that the run's moves take to go from the lower side to the higher; 0 if a trial fails.
 
     By detailed balance, the two are then sampled in their right shares by any run that is much longer.
