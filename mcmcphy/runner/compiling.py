@@ -25,7 +25,7 @@ def _mark(problem: Problem, hardware: Hardware) -> Path:
     kernels = (hardware.backend, hardware.precision, sorted({block.states for block in problem.data.blocks}))
     sites = sorted({(partition.substitution, partition.site_rates) for partition in analysis.partitions})
     model = (sites, analysis.clock and analysis.clock.tree_prior)
-    key = repr((sorted(map(fingerprint, modules)), moves, kernels, model))
+    key = repr((sorted(map(fingerprint, modules)), moves, kernels, model, bool(problem.piece_size)))
     return cache_folder() / f"compiled-{hashlib.sha256(key.encode()).hexdigest()[:20]}"
 
 

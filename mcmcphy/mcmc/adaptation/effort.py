@@ -145,8 +145,9 @@ class Effort:
         """The slowest splits may not change at all in a round, and then show no variance. So needs fade slowly."""
         measured = self.efforts.by_split.at(splits.key, self.efforts.unknown) * splits.excess
         needs = np.maximum(measured, measured + _MEMORY * (self._needs.at(splits.key, 0.0) - measured))
-        slow = needs > _deciding(needs, splits)
-        unseen = ~np.isin(self._needs.keys, splits.key) & (self._needs.values > _deciding(needs, splits))
+        least = max(0.5 * _deciding(needs, splits), _LENGTHS_NEED)
+        slow = needs > least
+        unseen = ~np.isin(self._needs.keys, splits.key) & (self._needs.values > least)
         self._needs = _by_split(
             np.append(splits.key[slow], self._needs.keys[unseen]),
             np.append(needs[slow], _MEMORY * self._needs.values[unseen]),

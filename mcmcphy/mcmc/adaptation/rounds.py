@@ -156,7 +156,7 @@ class Adaptation:
         return np.sum(self._communicator.gather_all(np.array([rung.counts for rung in self.rungs])), axis=0)
 
     def _piece_counts(self) -> Longs2:
-        return np.sum(self._communicator.gather_all(self.pacing.piece_counts()), axis=0)
+        return np.sum(self._communicator.gather_all(self.pacing.piece_counts().copy()), axis=0)
 
     def _snapshots(self) -> list[Training]:
         """Each rung's states in this round. A row that another process took is zero here."""

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 from mcmcphy.data.blocks import Block
 from mcmcphy.jit.lanes import VECTOR_BYTES
 from mcmcphy.jit.random import new_generator
+from mcmcphy.likelihood.allocation import TRIAL_LIMIT
 from mcmcphy.likelihood.drawn.draws import new_draws
 from mcmcphy.likelihood.drawn.sites import new_sites, slot_count, width_of
 from mcmcphy.likelihood.interface import Precision
@@ -28,7 +29,7 @@ if TYPE_CHECKING:
     from mcmcphy.mcmc.problem import Problem
 
 _ROOMY = 4  # pieces of this many times the usual size fit, even if every site has a pattern of its own
-_LEAST_ROOM = 1 << 27
+_USUAL_ROOM = 1 << 30  # but an unresolved tree has larger ones, with fewer patterns
 _SETTLING_CHANGES = 3.0  # on a branch
 
 
@@ -45,7 +46,9 @@ def room_for_pieces(blocks: Sequence[Block], size: int, lanes: int) -> int:
     partial = (
         sum(2 * width_of(block) * slot_count([block], lanes) for block in blocks) * VECTOR_BYTES // lanes
     )
-    return max(_LEAST_ROOM, 5 * min(len(blocks[0].codes), _ROOMY * size) * partial)
+    tips = len(blocks[0].codes)
+    for_whole_tree = (6 * tips + TRIAL_LIMIT) * (partial + VECTOR_BYTES)
+    return min(for_whole_tree, max(_USUAL_ROOM, 4 * _ROOMY * size * partial))
 
 
 def stay_operator(problem: Problem, model: Model, precision: Precision) -> Operator:

@@ -36,6 +36,9 @@ from mcmcphy.tree.parsimony import new_fitch
 _MOST_GUIDE_STRETCHES = (
     7  # of a piece's parsimony sets. An odd number spreads their rows over the processor's cache
 )
+_MOST_CELLS_IN_FULL = (
+    30_000  # tips times patterns. A larger piece takes the lean cache, which stays in the processor's
+)
 _WHOLE_GUIDE_SITES = 8192  # more variable sites than this are thinned; a piece has a fraction of them
 
 
@@ -161,10 +164,10 @@ def load_data(piece: Piece) -> bool:
     """Give the piece its patterns. False if they do not fit, which no move in it could change."""
     core, buffers, state = piece.core, piece.buffers, piece.core.state
     find_patterns(piece.patterns)
-    buffers.matrices, buffers.partials = (
-        2 * state.tree.edges,
-        4 * state.tree.tips + min(state.tree.tips + 4, TRIAL_LIMIT),
-    )
+    tips = state.tree.tips
+    core.cache.lean = tips * piece.patterns.first[-1] > _MOST_CELLS_IN_FULL
+    buffers.matrices = 2 * state.tree.edges
+    buffers.partials = (2 if core.cache.lean else 4) * tips + min(tips + 4, TRIAL_LIMIT)
     if call_status(buffers.load, buffers, piece.patterns):
         return False
     load_parsimony(piece.patterns, state.fitch, piece.guide_stride)
