@@ -24,6 +24,7 @@ from mcmcphy.summaries.split_table import RAREST
 _LENGTHS_NEED = 0.05  # of every edge, so that the log likelihood and the tree's length mix
 _LEAST_FLOOR = 0.1  # a variance as small as that of the log likelihood, were it drawn afresh in each cycle
 _MOST_HELD = 0.85
+_FIRM, _MOST_EVEN = 0.9, 0.6
 _MEMORY = 0.7  # of a need that has fallen, from one round to the next
 _LEAST_WALK = 0.3  # of the budget, whatever the parameters need
 _PARAMETER_MARGIN = 1.5  # they are cheap beside the tree, and their slow spells are easily missed
@@ -104,7 +105,9 @@ class Effort:
         needs, shares = local_needs(states.parent, splits.ids, own)
         known = shares > 0
         shares, rare = shares[known] / shares.sum(), splits.frequency[known] < _RARE
-        needs = self._tempered(needs[known], shares, _deciding(own, splits))
+        needs = self._tempered(
+            needs[known], shares, _deciding(own, splits), shares @ (splits.frequency[known] < _FIRM)
+        )
 
         by_value = value_variances(states.values, spacing)
         slowest = np.array([by_value[list(each.places)].max(initial=0.0) for each in self._operators])
@@ -154,8 +157,10 @@ class Effort:
         )
         return needs
 
-    def _tempered(self, needs: Floats, shares: Floats, deciding: float) -> Floats:
+    def _tempered(self, needs: Floats, shares: Floats, deciding: float, loose: float) -> Floats:
+        """Where a large share of the tree is `loose`, a slow split depends on subtrees that wander far from it."""
         power, least, most = self._rule
+        least = max(least, min(_MOST_EVEN, 1.5 * loose))
         needs = np.maximum(deciding ** (1 - power) * needs**power, _LENGTHS_NEED)
         mean = needs @ shares
         return np.clip(needs, least * mean, most * mean)

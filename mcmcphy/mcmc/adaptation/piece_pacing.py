@@ -13,6 +13,7 @@ from mcmcphy.mcmc.adaptation.effort import IN_PIECES, Effort, Efforts, even_effo
 from mcmcphy.mcmc.adaptation.pacing import Pacing, Past
 from mcmcphy.mcmc.adaptation.rates import Planner
 from mcmcphy.mcmc.operators import Operator
+from mcmcphy.mcmc.pieces.choice import best_size
 from mcmcphy.mcmc.schedule import Schedule
 from mcmcphy.mcmc.tempering.rung import ABORTED, COUNTS, HIDDEN_WORK, PROPOSED
 from mcmcphy.moves.learning.fitting import Training
@@ -113,6 +114,13 @@ class PiecePacing(Pacing):
             skeleton.parent[:], skeleton.key[:] = states.parent[-1], keys
             skeleton.settled[:] = values_at(guide.splits, guide.frequency, keys, 0.0) >= SETTLED_FREQUENCY
             skeleton.weight[:] = values_at(attention.splits, attention.weight, keys, attention.unknown)
+        lengths = states.length.sum(axis=1, dtype=np.float64)
+        if (lengths > 0).any() and not self.stay.size_is_given:
+            sites = self.stay.workspace.draws.sites
+            by_block = np.add.reduceat(sites.pattern_sites, sites.first_pattern[:-1])
+            skeleton.size = best_size(
+                by_block, sites.states, self._tree.tips, np.median(lengths[lengths > 0])
+            )
 
     def internals(self) -> dict[str, np.ndarray]:
         return super().internals() | {

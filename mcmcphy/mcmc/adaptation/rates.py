@@ -26,8 +26,12 @@ PARAMETER_BOOSTS = (2.0, 2.0, 2.0, 1.5, 1.5)  # in the first rounds
 
 KEPT_SHARE = 0.25  # of its first share of the work, below which no move falls
 # With pieces, in them and on the whole tree. The walk stops at few edges, so turning partials would outweigh the
-# proposals. Gains flatter a move whose changes are soon undone, and those of the jump bring their lengths and last.
-_TOURS_WITH_PIECES, _KEPT_WITH_PIECES, _EMPHASIS_WITH_PIECES = 2.0, 0.5, {"jump": 4.0, "learned_branch": 1.3}
+# proposals. Gains flatter a move whose changes are soon undone, and far ones last longer.
+_TOURS_WITH_PIECES, _KEPT_WITH_PIECES, _EMPHASIS_WITH_PIECES = (
+    2.0,
+    0.5,
+    {"jump": 2.5, "long_spr": 2.0, "long_tbr": 3.0, "learned_branch": 1.3},
+)
 _FEW_OPERATORS = 8
 _STEP_DAMPING = 0.6  # above 0.77, steps in many dimensions would oscillate
 

@@ -74,5 +74,5 @@ def stay_operator(problem: Problem, model: Model, precision: Precision) -> Opera
         overhead=stay_overhead(blocks),
     )
     skeleton = new_skeleton(nodes, size, _SETTLING_CHANGES / max(1, sites.pattern_sites.sum()))
-    stay = Stay(workspace=workspace, skeleton=skeleton, rung=Rung())
+    stay = Stay(workspace=workspace, skeleton=skeleton, rung=Rung(), size_is_given=bool(mixture.pieces))
     return Operator(PIECES, _StayEntry(PIECES, 0.0, automatic=True), stay, 0.0, 0.0, (), tuple(operators))

@@ -8,14 +8,18 @@ import numpy as np
 
 from mcmcphy.data.blocks import Block
 from mcmcphy.errors import InputError
+from mcmcphy.jit.arrays import Floats, Longs
 from mcmcphy.likelihood.allocation import update_cost
 from mcmcphy.model.spec import Analysis
 from mcmcphy.model.tree_priors.unrooted import total_length_power
 from mcmcphy.moves.mixtures import Mixture
 from mcmcphy.setup.settings import Settings
 
-# The tips at which a piece is closed. Smaller ones hold more fixed, but save more when there are many sites.
-_SIZES, _SITES = (18, 8), (1000, 20_000)
+FIRST_SIZE = 12  # the tips at which a piece is closed, until the tree's length is known
+_SMALLEST = 8
+_TIPS_OVER_SIZE = 1.35
+_DEARER = 1.5  # than the smallest pieces, a proposal may be
+_BOOKKEEPING = 600.0  # nominal nanoseconds for each update
 # Nominal nanoseconds. Below these the bookkeeping outweighs the likelihood, and a tree is small enough to be heated.
 _LEAST_UPDATE, _LEAST_LIKELIHOOD = 1000.0, 150_000.0
 _MOST_OVERHEAD = (
@@ -58,6 +62,15 @@ def piece_size(analysis: Analysis, blocks: Sequence[Block], settings: Settings, 
     pays = update >= _LEAST_UPDATE and likelihood >= max(
         _LEAST_LIKELIHOOD, stay_overhead(blocks) / _MOST_OVERHEAD
     )
-    sites = max(1.0, sum(block.weights.sum() for block in blocks))
-    size = round(np.interp(np.log(sites), np.log(_SITES), _SIZES))
-    return size if pays and settings.adapt and not (obstacle or settings.prior_only) else 0
+    return FIRST_SIZE if pays and settings.adapt and not (obstacle or settings.prior_only) else 0
+
+
+def best_size(sites: Floats, states: Longs, taxa: int, tree_length: float) -> float:
+    """Each cut holds something fixed, so pieces are as large as they can be without costing much more.
+
+    `sites` and `states` are by block. A piece has about a pattern for each site that changes in it.
+    """
+    tips = np.geomspace(min(_SMALLEST, taxa), taxa, 40)[:, None]
+    patterns = 0.7 * sites * -np.expm1(-tree_length * tips / taxa) + 6 * states
+    costs = _BOOKKEEPING + patterns @ (0.03 * states * (states + 1.5))
+    return float(tips[costs <= _DEARER * costs[0]].max() / _TIPS_OVER_SIZE)

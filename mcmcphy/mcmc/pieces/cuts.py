@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 
 from mcmcphy.jit.arrays import Flags, Floats, Ints, Longs
@@ -13,6 +15,7 @@ from mcmcphy.tree.arcs import NONE, Tree, edge_with_split
 from mcmcphy.tree.convert import store_nodes
 from mcmcphy.tree.table import Table, clear, insert
 
+_SIZE_RANGE = 1.6  # of its logarithm, from stay to stay
 _PASSED_OVER = 0.25  # the chance that a branch is spared, so that none is always cut
 
 
@@ -92,7 +95,7 @@ def choose_cuts(cuts: Cuts, skeleton: Skeleton, tree: Tree, random: Generator, f
             0.0,
             0,
         )
-    size = skeleton.size * (0.6 + 0.8 * uniform(random))
+    size = skeleton.size * math.exp(_SIZE_RANGE * (uniform(random) - 0.5))
     for node in range(root):
         edge, parent = NONE, skeleton.parent[node]
         if (

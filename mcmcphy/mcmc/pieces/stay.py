@@ -38,6 +38,7 @@ class Stay(Struct):
     skeleton: Skeleton
     rung: Rung  # how the pieces are sampled, and the counts of that
     proposals: int
+    size_is_given: bool  # by the user
 
 
 @compiled
