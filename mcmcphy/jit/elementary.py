@@ -8,6 +8,7 @@ from mcmcphy.jit.compile import inlined
 from mcmcphy.jit.lanes import Lanes, exponent, maximum, multiply_add, power_of_two, widen
 
 LOG_2 = math.log(2)
+SMALL = LOG_2 / 2
 # log 2 in two parts, of which the first is short enough to multiply by an exponent exactly.
 _LOG_2_HIGH = 2977044471 / 2**32
 _LOG_2_LOW = 1.9082149292705877e-10
@@ -19,17 +20,23 @@ _ATANH_SERIES = tuple(2 / power for power in range(19, 0, -2))
 
 
 @inlined
+def small_expm1(x: Lanes, single: bool) -> Lanes:
+    """For |x| up to SMALL."""
+    series = x * 0.0
+    for term in range(6 if single else 0, len(_EXPM1_SERIES)):
+        series = multiply_add(series, x, _EXPM1_SERIES[term])
+    return series * x
+
+
+@inlined
 def expm1(x: Lanes, single: bool) -> Lanes:
     """exp(x) - 1, where that does not overflow, to a few units in the last place."""
     x, rounder = maximum(x, -80.0 if single else -700.0), 1.5 * (2.0**23 if single else 2.0**52)
     twos = multiply_add(x, 1 / LOG_2, rounder) - rounder
     rest = multiply_add(twos, -_SHORT_LOG_2_HIGH if single else -_LOG_2_HIGH, x)
     rest = multiply_add(twos, -_SHORT_LOG_2_LOW if single else -_LOG_2_LOW, rest)
-    series = rest * 0.0
-    for term in range(6 if single else 0, len(_EXPM1_SERIES)):
-        series = multiply_add(series, rest, _EXPM1_SERIES[term])
     power = power_of_two(twos)
-    return multiply_add(power, series * rest, power - 1.0)
+    return multiply_add(power, small_expm1(rest, single), power - 1.0)
 
 
 @inlined

@@ -9,7 +9,7 @@ stays in registers.
 from __future__ import annotations
 
 from mcmcphy.jit.compile import inlined
-from mcmcphy.jit.elementary import expm1
+from mcmcphy.jit.elementary import expm1, small_expm1
 from mcmcphy.jit.lanes import (
     SHORT_TABLE,
     Lanes,
@@ -28,6 +28,7 @@ from mcmcphy.jit.lanes import (
 from mcmcphy.likelihood.drawn.sites import TILE, Spectrum
 
 SINGLE_LANES, DOUBLE_LANES = 16, 8
+Branch = tuple[Pointer, Pointer]  # the column at its end, and its decays
 
 
 @inlined
@@ -44,6 +45,13 @@ def column_rows(width: int) -> int:
 def set_decays(spectrum: Spectrum, lanes: int, decays: Pointer, distances: Lanes) -> None:
     for row in range(decay_rows(spectrum.width)):
         store(decays, row * lanes, expm1(distances * spectrum.eigenvalues[row], lanes == SINGLE_LANES))
+
+
+@inlined
+def set_small_decays(spectrum: Spectrum, lanes: int, decays: Pointer, distances: Lanes) -> None:
+    """Quicker, for a branch that is short in every lane."""
+    for row in range(decay_rows(spectrum.width)):
+        store(decays, row * lanes, small_expm1(distances * spectrum.eigenvalues[row], lanes == SINGLE_LANES))
 
 
 @inlined
@@ -80,23 +88,15 @@ def _carried_four(vectors: Pointer, lanes: int, column: Pointer, decays: Pointer
 
 
 @inlined
-def _combine_four(
-    spectrum: Spectrum,
-    lanes: int,
-    result: Pointer,
-    left: tuple[Pointer, Pointer],
-    right: tuple[Pointer, Pointer],
-) -> Lanes:
-    one = _carried_four(spectrum.vectors, lanes, left[0], left[1])
-    other = _carried_four(spectrum.vectors, lanes, right[0], right[1])
-    a, b, c, d = one[0] * other[0], one[1] * other[1], one[2] * other[2], one[3] * other[3]
+def _complete_four(spectrum: Spectrum, lanes: int, column: Pointer) -> Lanes:
+    a, b, c, d = _load_tile(column, 0, lanes)
     twos = exponent(maximum(maximum(a, b), maximum(c, d)))
     factor = power_of_two(0.0 - twos)
-    a, b, c, d = a * factor, b * factor, c * factor, d * factor
     for row in range(TILE - 1):
         first = a * spectrum.inverse[TILE * row]
-        store(result, (TILE + row) * lanes, _three_terms(first, spectrum.inverse, TILE * row + 1, (b, c, d)))
-    _store_tile(result, 0, lanes, (a, b, c, d))
+        rest = _three_terms(first, spectrum.inverse, TILE * row + 1, (b, c, d))
+        store(column, (TILE + row) * lanes, rest * factor)
+    _store_tile(column, 0, lanes, (a * factor, b * factor, c * factor, d * factor))
     return twos
 
 
@@ -130,15 +130,16 @@ def _add_term(
 
 
 @inlined
-def _combine_any(
-    spectrum: Spectrum,
-    lanes: int,
-    result: Pointer,
-    left: tuple[Pointer, Pointer],
-    right: tuple[Pointer, Pointer],
-) -> Lanes:
-    width, nothing = spectrum.width, zeros(result)
-    largest = nothing
+def multiply(spectrum: Spectrum, lanes: int, result: Pointer, left: Branch, right: Branch) -> None:
+    """Set a node's values, unscaled, from its two branches."""
+    width = spectrum.width
+    if width == TILE:
+        one = _carried_four(spectrum.vectors, lanes, left[0], left[1])
+        other = _carried_four(spectrum.vectors, lanes, right[0], right[1])
+        _store_tile(
+            result, 0, lanes, (one[0] * other[0], one[1] * other[1], one[2] * other[2], one[3] * other[3])
+        )
+        return
     for first in range(0, width, TILE):
         one, other = _load_tile(left[0], first, lanes), _load_tile(right[0], first, lanes)
         for row in range(width - 1):
@@ -147,37 +148,35 @@ def _combine_any(
             term = load(right[0], own) * load(right[1], row * lanes)
             other = _add_term(other, term, spectrum.vectors, at, width)
         for index in range(TILE):
-            product = maximum(one[index] * other[index], 0.0)
-            store(result, (first + index) * lanes, product)
-            largest = maximum(largest, product)
+            store(result, (first + index) * lanes, maximum(one[index] * other[index], 0.0))
+
+
+@inlined
+def complete(spectrum: Spectrum, lanes: int, column: Pointer) -> Lanes:
+    """Scale what `multiply` left and add y. Returns the exponents taken out.
+
+    A processor overlaps short loops much better than one long chain of steps, so many columns go through each in turn.
+    """
+    width, nothing = spectrum.width, zeros(column)
+    if width == TILE:
+        return _complete_four(spectrum, lanes, column)
+    largest = nothing
+    for state in range(width):
+        largest = maximum(largest, load(column, state * lanes))
     twos = exponent(largest)
     factor = power_of_two(0.0 - twos)
     for state in range(width):
-        store(result, state * lanes, load(result, state * lanes) * factor)
+        store(column, state * lanes, load(column, state * lanes) * factor)
     for first in range(0, width, TILE):
         # Two sums for each row, or each addition would wait for the last.
         even = odd = (nothing, nothing, nothing, nothing)
         for state in range(0, width, 2):
             at = first * width + state
-            even = _add_term(even, load(result, state * lanes), spectrum.inverse, at, width)
-            odd = _add_term(odd, load(result, (state + 1) * lanes), spectrum.inverse, at + 1, width)
+            even = _add_term(even, load(column, state * lanes), spectrum.inverse, at, width)
+            odd = _add_term(odd, load(column, (state + 1) * lanes), spectrum.inverse, at + 1, width)
         sums = (even[0] + odd[0], even[1] + odd[1], even[2] + odd[2], even[3] + odd[3])
-        _store_tile(result, width + first, lanes, sums)
+        _store_tile(column, width + first, lanes, sums)
     return twos
-
-
-@inlined
-def combine(
-    spectrum: Spectrum,
-    lanes: int,
-    result: Pointer,
-    left: tuple[Pointer, Pointer],
-    right: tuple[Pointer, Pointer],
-) -> Lanes:
-    """Set the column of a node from two branches, each a column and its decays. Returns the exponents taken out."""
-    if spectrum.width == TILE:
-        return _combine_four(spectrum, lanes, result, left, right)
-    return _combine_any(spectrum, lanes, result, left, right)
 
 
 @inlined

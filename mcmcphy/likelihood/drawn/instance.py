@@ -11,11 +11,12 @@ from typing import Any
 
 import numpy as np
 
-from mcmcphy.jit.arrays import Bytes, Ints, Longs
+from mcmcphy.jit.arrays import Bytes, Floats, Ints, Longs
 from mcmcphy.jit.compile import address_of, compiled, inlined
-from mcmcphy.jit.elementary import LOG_2, scaled_log
+from mcmcphy.jit.elementary import LOG_2, SMALL, scaled_log
 from mcmcphy.jit.lanes import (
     VECTOR_BYTES,
+    Lanes,
     Pointer,
     advance,
     greatest,
@@ -33,14 +34,16 @@ from mcmcphy.likelihood.drawn.columns import (
     DOUBLE_LANES,
     SINGLE_LANES,
     column_rows,
-    combine,
+    complete,
     decay_rows,
     joined,
+    multiply,
     set_decays,
+    set_small_decays,
     set_tip,
 )
 from mcmcphy.likelihood.drawn.patterns import Patterns
-from mcmcphy.likelihood.drawn.sites import Sites, aligned_bytes, spectrum_of
+from mcmcphy.likelihood.drawn.sites import TILE, Sites, Spectrum, aligned_bytes, four_wide, spectrum_of
 from mcmcphy.likelihood.interface import (
     DESTINATION,
     LEFT,
@@ -54,6 +57,8 @@ from mcmcphy.likelihood.interface import (
 )
 
 NO_ROOM = 1
+# How far an update has come: in its result, and in the partial and the matrix of each side.
+_Place = tuple[Pointer, Pointer, Pointer, Pointer, Pointer]
 
 
 class Buffers(Struct):
@@ -61,9 +66,11 @@ class Buffers(Struct):
     load: int  # `load_in_singles` or `load_in_doubles`
     cost: float  # nominal nanoseconds to update a partial
     runs: int
-    run_block: Longs
+    first_pattern: Longs  # [block], and one more
+    first_run: Longs  # likewise
     run_vectors: Longs
     run_rates: Bytes
+    fastest: Floats  # [run] the largest size of an eigenvalue times a rate
     weights: Bytes
     # In numbers of `room`. The edge's matrix comes first, then the others, then the partials.
     matrix_size: int
@@ -72,7 +79,9 @@ class Buffers(Struct):
     partials: int  # tips included; the caller sets this and `matrices`
     matrices: int
     room: Bytes
-    codes: Bytes  # scratch
+    # Scratch.
+    codes: Bytes
+    likelihoods: Bytes
 
 
 def new_buffers(sites: Sites, size: int) -> tuple[Buffers, Functions]:
@@ -81,12 +90,15 @@ def new_buffers(sites: Sites, size: int) -> tuple[Buffers, Functions]:
     buffers = Buffers(
         sites=sites,
         load=address_of(load_in_singles if single else load_in_doubles),
-        run_block=np.zeros(vectors),
+        first_pattern=np.zeros(len(sites.first_slot)),
+        first_run=np.zeros(len(sites.first_slot)),
         run_vectors=np.zeros(vectors),
+        fastest=np.zeros(vectors),
         run_rates=aligned_bytes(vectors * VECTOR_BYTES),
         weights=aligned_bytes(vectors * VECTOR_BYTES),
         room=aligned_bytes(size),
         codes=np.zeros(sites.lanes),
+        likelihoods=aligned_bytes(vectors * VECTOR_BYTES),
     )
     evaluate = address_of(_evaluate_in_singles if single else _evaluate_in_doubles)
     return buffers, Functions(instance=buffers.address, evaluate=evaluate)
@@ -104,16 +116,21 @@ def _find_runs(buffers: Buffers, patterns: Patterns, real: Any, lanes: int) -> N
     buffers.runs, buffers.matrix_size, buffers.partial_size, buffers.cost = 0, 0, lanes, 20.0
     for block in range(len(sites.states)):
         width, first = sites.width[block], patterns.first[block]
+        eigenvalues, eigenvalue = spectrum_of(sites, pointer_to(sites.spectra, real), block).eigenvalues, 0.0
+        for row in range(width):
+            eigenvalue = max(eigenvalue, -eigenvalues[row])
         for start in range(first, patterns.first[block + 1], lanes):
             if (
                 start == first
                 or sites.category[slots[start - lanes]] != sites.category[slots[start + lanes - 1]]
             ):
-                buffers.run_block[buffers.runs], buffers.run_vectors[buffers.runs] = block, 0
+                buffers.run_vectors[buffers.runs] = 0
                 for lane in range(lanes):
                     pointer_to(buffers.run_rates, real)[buffers.runs * lanes + lane] = sites.rate[
                         slots[start + lane]
                     ]
+                rates = load(pointer_to(buffers.run_rates, real), buffers.runs * lanes)
+                buffers.fastest[buffers.runs] = greatest(rates) * eigenvalue
                 buffers.runs += 1
                 buffers.matrix_size += decay_rows(width) * lanes
                 buffers.cost += 1.5 * width
@@ -122,6 +139,10 @@ def _find_runs(buffers: Buffers, patterns: Patterns, real: Any, lanes: int) -> N
             buffers.cost += vector_cost(width)
             for pattern in range(start, start + lanes):
                 pointer_to(buffers.weights, real)[pattern] = patterns.weight[pattern]
+        buffers.first_pattern[block + 1], buffers.first_run[block + 1] = (
+            patterns.first[block + 1],
+            buffers.runs,
+        )
     buffers.first_partial = (1 + buffers.matrices) * buffers.matrix_size
 
 
@@ -159,34 +180,55 @@ def _load(buffers: Buffers, patterns: Patterns, real: Any, lanes: int) -> int:
 
 @inlined
 def _set_matrix(buffers: Buffers, real: Any, lanes: int, number: int, length: float) -> None:
-    sites, decays = buffers.sites, _matrix(buffers, real, number)
-    for run in range(buffers.runs):
-        spectrum = spectrum_of(sites, pointer_to(sites.spectra, real), buffers.run_block[run])
-        set_decays(spectrum, lanes, decays, load(pointer_to(buffers.run_rates, real), run * lanes) * length)
-        decays = advance(decays, decay_rows(spectrum.width) * lanes)
+    sites, decays, rates = buffers.sites, _matrix(buffers, real, number), pointer_to(buffers.run_rates, real)
+    for block in range(len(sites.states)):
+        spectrum = spectrum_of(sites, pointer_to(sites.spectra, real), block)
+        for run in range(buffers.first_run[block], buffers.first_run[block + 1]):
+            if buffers.fastest[run] * length < SMALL:
+                set_small_decays(spectrum, lanes, decays, load(rates, run * lanes) * length)
+            else:
+                set_decays(spectrum, lanes, decays, load(rates, run * lanes) * length)
+            decays = advance(decays, decay_rows(spectrum.width) * lanes)
+
+
+@inlined
+def _multiply_runs(buffers: Buffers, spectrum: Spectrum, lanes: int, block: int, at: _Place) -> _Place:
+    result, left, left_decays, right, right_decays = at
+    column, decays = column_rows(spectrum.width) * lanes, decay_rows(spectrum.width) * lanes
+    for run in range(buffers.first_run[block], buffers.first_run[block + 1]):
+        for _ in range(buffers.run_vectors[run]):
+            multiply(spectrum, lanes, result, (left, left_decays), (right, right_decays))
+            result, left, right = advance(result, column), advance(left, column), advance(right, column)
+        left_decays, right_decays = advance(left_decays, decays), advance(right_decays, decays)
+    return result, left, left_decays, right, right_decays
+
+
+@inlined
+def _update_block(
+    buffers: Buffers, spectrum: Spectrum, lanes: int, block: int, at: _Place, weights: Pointer, twos: Lanes
+) -> tuple[_Place, Lanes]:
+    after, column = _multiply_runs(buffers, spectrum, lanes, block, at), at[0]
+    for start in range(buffers.first_pattern[block], buffers.first_pattern[block + 1], lanes):
+        twos = multiply_add(complete(spectrum, lanes, column), load(weights, start), twos)
+        column = advance(column, column_rows(spectrum.width) * lanes)
+    return after, twos
 
 
 @inlined
 def _update(buffers: Buffers, real: Any, lanes: int, operation: Ints) -> None:
     sites, weights = buffers.sites, pointer_to(buffers.weights, real)
     result = _partial(buffers, real, operation[DESTINATION])
-    left, right = (
-        _partial(buffers, real, operation[LEFT]),
-        _partial(buffers, real, operation[RIGHT]),
-    )
+    left, right = _partial(buffers, real, operation[LEFT]), _partial(buffers, real, operation[RIGHT])
     left_decays = _matrix(buffers, real, operation[LEFT_MATRIX])
     right_decays = _matrix(buffers, real, operation[RIGHT_MATRIX])
-    twos, at = load(left, 0) + load(right, 0), lanes
-    for run in range(buffers.runs):
-        spectrum = spectrum_of(sites, pointer_to(sites.spectra, real), buffers.run_block[run])
-        for _ in range(buffers.run_vectors[run]):
-            one, other = (advance(left, at), left_decays), (advance(right, at), right_decays)
-            twos = multiply_add(
-                combine(spectrum, lanes, advance(result, at), one, other), load(weights, 0), twos
-            )
-            at, weights = at + column_rows(spectrum.width) * lanes, advance(weights, lanes)
-        left_decays = advance(left_decays, decay_rows(spectrum.width) * lanes)
-        right_decays = advance(right_decays, decay_rows(spectrum.width) * lanes)
+    twos = load(left, 0) + load(right, 0)
+    at = (advance(result, lanes), advance(left, lanes), left_decays, advance(right, lanes), right_decays)
+    for block in range(len(sites.states)):
+        spectrum = spectrum_of(sites, pointer_to(sites.spectra, real), block)
+        if spectrum.width == TILE:
+            at, twos = _update_block(buffers, four_wide(spectrum), lanes, block, at, weights, twos)
+        else:
+            at, twos = _update_block(buffers, spectrum, lanes, block, at, weights, twos)
     store(result, 0, twos)
 
 
@@ -195,17 +237,20 @@ def _log_likelihood(buffers: Buffers, real: Any, lanes: int, batch: Batch) -> fl
     sites, weights, decays = buffers.sites, pointer_to(buffers.weights, real), _matrix(buffers, real, -1)
     left, right = _partial(buffers, real, batch.edge_left), _partial(buffers, real, batch.edge_right)
     logs, nothing = (widen(load(left, 0)) + widen(load(right, 0))) * LOG_2, zeros(left)
-    worst, at = nothing - 1.0, lanes
-    for run in range(buffers.runs):
-        spectrum = spectrum_of(sites, pointer_to(sites.spectra, real), buffers.run_block[run])
-        for _ in range(buffers.run_vectors[run]):
-            likelihoods = joined(spectrum, lanes, advance(left, at), advance(right, at), decays)
-            worst = maximum(nothing - likelihoods, worst)
-            logs = multiply_add(
-                scaled_log(likelihoods, nothing, lanes == SINGLE_LANES), widen(load(weights, 0)), logs
-            )
-            at, weights = at + column_rows(spectrum.width) * lanes, advance(weights, lanes)
-        decays = advance(decays, decay_rows(spectrum.width) * lanes)
+    likelihoods, worst, at, end = pointer_to(buffers.likelihoods, real), nothing - 1.0, lanes, 0
+    for block in range(len(sites.states)):
+        spectrum = spectrum_of(sites, pointer_to(sites.spectra, real), block)
+        for run in range(buffers.first_run[block], buffers.first_run[block + 1]):
+            for _ in range(buffers.run_vectors[run]):
+                store(
+                    likelihoods, end, joined(spectrum, lanes, advance(left, at), advance(right, at), decays)
+                )
+                at, end = at + column_rows(spectrum.width) * lanes, end + lanes
+            decays = advance(decays, decay_rows(spectrum.width) * lanes)
+    for start in range(0, end, lanes):
+        worst = maximum(nothing - load(likelihoods, start), worst)
+        own = scaled_log(load(likelihoods, start), nothing, lanes == SINGLE_LANES)
+        logs = multiply_add(own, widen(load(weights, start)), logs)
     return total(logs) if greatest(worst) < (-1e-37 if lanes == SINGLE_LANES else -1e-300) else -math.inf
 
 

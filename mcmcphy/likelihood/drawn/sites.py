@@ -119,6 +119,20 @@ def spectrum_of(sites: Sites, spectra: Pointer, block: int) -> Spectrum:
 
 
 @inlined
+def four_wide(own: Spectrum) -> Spectrum:
+    """The same, with a width that the compiler knows."""
+    return Spectrum(
+        TILE + 0 * own.width,
+        own.eigenvalues,
+        own.frequencies,
+        own.vectors,
+        own.inverse,
+        own.by_code,
+        own.code_room,
+    )
+
+
+@inlined
 def set_spectrum(sites: Sites, spectra: Pointer, model: Model, block: int) -> None:
     spectrum, states = spectrum_of(sites, spectra, block), sites.states[block]
     width, room, stationary = spectrum.width, spectrum.code_room, 0

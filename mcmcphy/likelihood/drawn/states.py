@@ -17,10 +17,11 @@ from mcmcphy.likelihood.drawn.columns import (
     DOUBLE_LANES,
     SINGLE_LANES,
     column_rows,
-    combine,
+    complete,
     decay_rows,
     joined,
     looked_up,
+    multiply,
     set_decays,
     set_tip,
 )
@@ -136,7 +137,9 @@ def _go_up(strip: _Strip) -> None:
                 (_column(strip, left, vector), left_decays),
                 (_column(strip, right, vector), right_decays),
             )
-            twos = combine(strip.spectrum, lanes, _column(strip, place, vector), one, other)
+            multiply(strip.spectrum, lanes, _column(strip, place, vector), one, other)
+        for vector in range(0 if place == BLANK else strip.vectors):
+            twos = complete(strip.spectrum, lanes, _column(strip, place, vector))
             store(strip.twos, vector * lanes, load(strip.twos, vector * lanes) + twos)
             below = load(strip.with_data, _lanes_at(strip, left, vector))
             below = below + load(strip.with_data, _lanes_at(strip, right, vector))
@@ -184,7 +187,7 @@ def _draw_states(strip: _Strip, point: int) -> None:
                 strip.code_count,
             )
         below = (_column(strip, place, vector), _decays(strip, BLANK))
-        combine(spectrum, lanes, product, (above, _decays(strip, point)), below)
+        multiply(spectrum, lanes, product, (above, _decays(strip, point)), below)
         running = zeros(product)
         for state in range(spectrum.width):
             running = running + load(product, state * lanes) * spectrum.frequencies[state]
