@@ -76,6 +76,9 @@ def plan_run(
     }
     if goal.ngen:
         record |= _spacing_past_ngen(goal.ngen, problem)
+    elif goal.until_converged and block.sample_every and not options.sample_every:
+        # The block chose its spacing for a length that no longer applies.
+        record |= Spacing(block.sample_every, sample_limit(problem.sample_shape))._asdict()
     return JobPlan(problem, goal, resources, outputs, lock, record, bool(options.runs or options.chains))
 
 

@@ -109,6 +109,14 @@ def test_a_block_that_converges_early_says_so_and_stops_at_ngen(path, tmp_path, 
     assert read_saved(path).generations[0] < 400_000 and judge(read_posterior(path)).safe_to_stop
 
 
+def test_a_block_that_is_given_another_limit_thins_its_samples(path, tmp_path, monkeypatch):
+    monkeypatch.setattr(keeping, "MOST_SAMPLES", 40)
+    source = with_block(tmp_path, "mcmc ngen=1000 samplefreq=50;")
+    run(path, source, until_converged=True, generations=6000)
+    assert read_posterior(path).runs[0].samples.generation.tolist() == list(range(0, 6001, 200))
+    assert exported(path) == list(range(0, 6001, 200))
+
+
 def test_until_converged_takes_limits_as_upper_ones_and_resume_drops_them(tmp_path, capsys):
     source = with_block(tmp_path, "lset nst=1 rates=equal; mcmc ngen=3000 samplefreq=50;")
     whole, broken = tmp_path / "whole.h5", tmp_path / "broken.h5"
