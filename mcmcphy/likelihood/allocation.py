@@ -14,7 +14,7 @@ from mcmcphy.model.state import Model
 from mcmcphy.tree.arcs import NONE
 
 # Edges in the largest region whose partials are kept for adoption. Larger proposals are rare.
-TRIAL_LIMIT = 96
+TRIAL_LIMIT, _LEAN_TRIAL_LIMIT = 96, 32
 
 
 def with_origin(blocks: tuple[Block, ...]) -> tuple[Block, ...]:
@@ -40,14 +40,14 @@ def cache_shape(blocks: tuple[Block, ...], lean: bool = False) -> Shape:
     """The buffers that a cache needs. `dataclasses.replace` sets the precision and the rest."""
     tips = len(blocks[0].codes)
     nodes = tips - 2
-    on_trial = max(min(nodes, TRIAL_LIMIT), tips.bit_length() + 4)
+    on_trial = max(min(nodes, _LEAN_TRIAL_LIMIT if lean else TRIAL_LIMIT), tips.bit_length() + 4)
     return Shape(blocks, partials=nodes * (1 if lean else 3) + on_trial, matrices=2 * (2 * tips - 3))
 
 
 def new_cache(shape: Shape, functions: Functions, model: Model, lean: bool = False) -> Cache:
     """An empty cache on an instance of `cache_shape`, which the caller must keep alive."""
     cache = empty_cache(shape.tips, shape.partials, list(map(update_cost, shape.blocks)), functions, model)
-    cache.lean = lean
+    cache.lean, cache.trial_limit = lean, _LEAN_TRIAL_LIMIT if lean else TRIAL_LIMIT
     for block in range(len(shape.blocks)):
         send_block(cache, model, block)
     return cache

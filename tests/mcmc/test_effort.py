@@ -24,13 +24,13 @@ def autoregressive(correlation, seed):
     return lfilter([1.0], [1.0, -correlation], np.random.default_rng(seed).normal(size=ROWS))
 
 
-def states(slow_chance=0.02, length=0.1):
+def states(slow_chance=0.02):
     """A ladder in which taxa 3 and 4 trade places seldom, and taxa 14 and 15 at random."""
     parent = np.tile(LADDER.astype(np.int32), (ROWS, 1))
     for pair, swapped in (([3, 4], flipping(slow_chance, 1)), ([14, 15], flipping(0.5, 2))):
         parent[np.ix_(swapped, pair)] = LADDER[pair[::-1]]
     values = np.column_stack([autoregressive(0.99, 3), autoregressive(0.0, 4), np.ones(ROWS)])
-    return Training(parent, np.full(parent.shape, length, np.float32), values)
+    return Training(parent, np.full(parent.shape, 0.1, np.float32), values)
 
 
 def followed(effort, training):
@@ -39,12 +39,12 @@ def followed(effort, training):
     return effort
 
 
-def new_effort(**options):
-    return Effort([SimpleNamespace(places=[place]) for place in range(3)], IN_PIECES, **options)
+def new_effort():
+    return Effort([SimpleNamespace(places=[place]) for place in range(3)], IN_PIECES)
 
 
-def at_tips(efforts, *taxa):
-    return efforts.by_split.at(KEYS[list(taxa)], np.nan)
+def at_tips(effort, *taxa):
+    return effort.by_split.at(KEYS[list(taxa)], np.nan)
 
 
 def test_variances_are_those_of_the_chains():
@@ -58,7 +58,7 @@ def test_variances_are_those_of_the_chains():
 
 
 def test_the_slow_split_and_its_neighbours_get_most():
-    beside_slow, between, beside_fast = at_tips(followed(new_effort(), states()).efforts, 3, 9, 14)
+    beside_slow, between, beside_fast = at_tips(followed(new_effort(), states()), 3, 9, 14)
     assert beside_slow > 10 * beside_fast and beside_fast >= between > 0
 
 
@@ -70,10 +70,4 @@ def test_a_slow_parameter_gets_more_and_a_quick_one_less():
 def test_a_slow_split_keeps_its_effort_through_a_round_in_which_it_never_changed():
     effort = followed(followed(new_effort(), states()), states(0.0))
     forgetful = followed(new_effort(), states(0.0))
-    assert at_tips(effort.efforts, 3) > 5 * at_tips(forgetful.efforts, 3)
-
-
-@pytest.mark.parametrize(("length", "least", "most"), [(0.001, 0.0, 0.02), (1.0, 0.7, 0.9)])
-def test_the_work_on_long_branches_is_kept_for_the_whole_tree(length, least, most):
-    effort = followed(new_effort(holding_length=0.1), states(length=length))
-    assert least < at_tips(effort.held, 3) / at_tips(effort.efforts, 3) < most
+    assert at_tips(effort, 3) > 5 * at_tips(forgetful, 3)

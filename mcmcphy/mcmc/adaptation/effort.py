@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mcmcphy.jit.arrays import Flags, Floats, Longs
+from mcmcphy.jit.arrays import Floats, Longs
 from mcmcphy.mcmc.adaptation.needs import SplitVariances, local_needs, value_variances
 from mcmcphy.mcmc.attention import Attention, attention_of, even_attention
 from mcmcphy.mcmc.operators import Operator
@@ -23,7 +23,6 @@ from mcmcphy.summaries.split_table import RAREST
 
 _LENGTHS_NEED = 0.05  # of every edge, so that the log likelihood and the tree's length mix
 _LEAST_FLOOR = 0.1  # a variance as small as that of the log likelihood, were it drawn afresh in each cycle
-_MOST_HELD = 0.85
 _FIRM, _MOST_EVEN = 0.9, 0.6
 _MEMORY = 0.7  # of a need that has fallen, from one round to the next
 _LEAST_WALK = 0.3  # of the budget, whatever the parameters need
@@ -65,10 +64,12 @@ def _by_split(keys: Longs, values: Floats) -> _BySplit:
     return _BySplit(keys[order], values[order])
 
 
-class Efforts(NamedTuple):
-    by_split: _BySplit
-    unknown: float  # of any other split
-    mean: float  # over the edges of a tree
+class Effort:
+    def __init__(self, operators: Sequence[Operator], rule: Rule) -> None:
+        self._operators, self._rule = operators, rule
+        self.by_split = self._needs = _BySplit(np.zeros(0, np.int64), np.zeros(0))
+        self.mean = self.unknown = 1.0  # over the edges of a tree; and of any split not listed
+        self.boosts = np.ones(len(operators))
 
     def attention(self) -> Attention:
         keys, efforts = self.by_split
@@ -76,28 +77,6 @@ class Efforts(NamedTuple):
             return even_attention()
         most = max(efforts.max(), self.unknown)
         return attention_of(keys, efforts / most, self.unknown / most)
-
-    def plus(self, other: Efforts, own_factor: float, factor: float) -> Efforts:
-        """A weighted sum with efforts for the same splits."""
-        values = own_factor * self.by_split.values + factor * other.by_split.values
-        unknown, mean = (
-            own_factor * own + factor * its for own, its in zip(self[1:], other[1:], strict=True)
-        )
-        return Efforts(self.by_split._replace(values=values), unknown, mean)
-
-
-def even_efforts(effort: float) -> Efforts:
-    return Efforts(_BySplit(np.zeros(0, np.int64), np.zeros(0)), effort, effort)
-
-
-class Effort:
-    """`held` is the part of the efforts for long branches, which pieces would hold fast: half, at `holding_length`."""
-
-    def __init__(self, operators: Sequence[Operator], rule: Rule, holding_length: float = math.inf) -> None:
-        self._operators, self._rule, self._holding_length = operators, rule, holding_length
-        self.efforts, self.held = even_efforts(1.0), even_efforts(0.0)
-        self._needs = self.efforts.by_split
-        self.boosts = np.ones(len(operators))
 
     def follow(self, splits: SplitVariances, states: Training, spacing: float, budget: Budget) -> None:
         """Plan the next round from the last one's `states`, which are `spacing` cycles apart."""
@@ -129,24 +108,12 @@ class Effort:
         efforts *= max(
             1.0, _LEAST_WALK * _affordable(budget, high, floor) / (budget.walk * (efforts @ shares))
         )
-        held = (efforts - efforts.min()) * self._held_shares(splits, states, own)[known]
-        self.efforts, self.held = (
-            _summed_up(splits.key[known], each, shares, rare) for each in (efforts, held)
-        )
-
-    def _held_shares(self, splits: SplitVariances, states: Training, needs: Floats) -> Floats:
-        if math.isinf(self._holding_length):
-            return np.zeros(len(needs))
-        ids = splits.ids.ravel()
-        seen = np.bincount(ids, minlength=len(needs))
-        lengths = np.bincount(ids, states.length[:, :-1].ravel(), len(needs)) / np.maximum(seen, 1)
-        held = needs * np.minimum(_MOST_HELD, lengths / (lengths + self._holding_length))
-        part, whole = (local_needs(states.parent, splits.ids, each)[0] for each in (held, needs))
-        return part / np.maximum(whole, 1e-300)
+        self.mean, self.by_split = float(efforts @ shares), _by_split(splits.key[known], efforts)
+        self.unknown = float(np.average(efforts[rare], weights=shares[rare])) if rare.any() else self.mean
 
     def _own_needs(self, splits: SplitVariances) -> Floats:
         """The slowest splits may not change at all in a round, and then show no variance. So needs fade slowly."""
-        measured = self.efforts.by_split.at(splits.key, self.efforts.unknown) * splits.excess
+        measured = self.by_split.at(splits.key, self.unknown) * splits.excess
         needs = np.maximum(measured, measured + _MEMORY * (self._needs.at(splits.key, 0.0) - measured))
         least = max(0.5 * _deciding(needs, splits), _LENGTHS_NEED)
         slow = needs > least
@@ -166,27 +133,18 @@ class Effort:
         return np.clip(needs, least * mean, most * mean)
 
     def internals(self) -> dict[str, np.ndarray]:
-        both = (self.efforts, self.held)
         return {
-            "effort_splits": self.efforts.by_split.keys,
-            "efforts": np.array([[*each.by_split.values, each.unknown, each.mean] for each in both]),
+            "effort_splits": self.by_split.keys,
+            "efforts": np.append(self.by_split.values, [self.mean, self.unknown]),
             "need_splits": self._needs.keys,
             "needs": self._needs.values,
             "boosts": self.boosts,
         }
 
     def restore(self, saved: Mapping[str, np.ndarray]) -> None:
-        keys = saved["effort_splits"]
-        self.efforts, self.held = (
-            Efforts(_BySplit(keys, row[:-2]), *row[-2:].tolist()) for row in saved["efforts"]
-        )
+        self.by_split = _BySplit(saved["effort_splits"], saved["efforts"][:-2])
+        self.mean, self.unknown = saved["efforts"][-2:].tolist()
         self._needs, self.boosts = _BySplit(saved["need_splits"], saved["needs"]), saved["boosts"]
-
-
-def _summed_up(keys: Longs, efforts: Floats, shares: Floats, rare: Flags) -> Efforts:
-    mean = float(efforts @ shares)
-    unknown = float(np.average(efforts[rare], weights=shares[rare])) if rare.any() else mean
-    return Efforts(_by_split(keys, efforts), unknown, mean)
 
 
 def _deciding(values: Floats, splits: SplitVariances) -> float:

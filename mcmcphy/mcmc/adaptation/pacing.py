@@ -69,9 +69,8 @@ class Pacing:
         return True
 
     def cold_schedule(self, rates: Floats) -> Schedule:
-        efforts = self.effort.efforts
-        schedule = self._planner.schedule(rates * self.effort.boosts, efforts.mean)
-        schedule.attention = efforts.attention()
+        schedule = self._planner.schedule(rates * self.effort.boosts, self.effort.mean)
+        schedule.attention = self.effort.attention()
         return schedule
 
     def hot_schedule(self, rates: Floats) -> Schedule:

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, cast
 import numpy as np
 
 from mcmcphy.jit.arrays import Floats, Longs2
-from mcmcphy.mcmc.adaptation.effort import IN_PIECES, Effort, Efforts, even_efforts
+from mcmcphy.mcmc.adaptation.effort import IN_PIECES, Effort
 from mcmcphy.mcmc.adaptation.pacing import Pacing, Past
 from mcmcphy.mcmc.adaptation.rates import Planner
 from mcmcphy.mcmc.operators import Operator
@@ -28,19 +28,18 @@ if TYPE_CHECKING:
 SETTLED_FREQUENCY = 0.95  # of a split that may be cut
 # The unit in which the moves in pieces are planned: a whole update over this, but at least so many nanoseconds.
 _CHEAPER, _LEAST_UNIT = 12.0, 600.0
-# Until needs are known: the work on the tree over a stay's overhead, the share of it that is on the whole tree, and
-# the parameters' rates over their usual ones.
-_FIRST_WORK, _FIRST_WHOLE_SHARE, _FIRST_BOOST = 1.2, 0.2, 0.4
-_LEAST_WHOLE_SHARE = 0.03
-# Each change on a branch is a site whose draws lean toward the present tree. At this many, half the work is whole.
-_HOLDING_CHANGES = 30.0
+# Until needs are known: the pieces' work over a stay's overhead, and the parameters' rates over their usual ones.
+_FIRST_WORK, _FIRST_BOOST = 1.2, 0.4
+_WHOLE_SHARE = (
+    0.1  # of the pieces' work. It lets a subtree cross the cuts, and frees what the draws hold fast
+)
 _LEAST_WALK, _LONGEST_PERIOD = 4.0, 16  # in whole likelihoods, and in cycles
 _HOT_SCALE = 0.3  # a heated chain has no pieces, so this keeps its cycle about as dear as the cold one's
 _RESIZING_SCALE = 0.1  # a branch move with no focus costs a whole likelihood
 
 
 class PiecePacing(Pacing):
-    """Efforts are in even cycles in pieces. Work on the whole tree counts as what it costs."""
+    """Efforts are in even cycles in pieces."""
 
     stay: Stay
 
@@ -49,8 +48,7 @@ class PiecePacing(Pacing):
         self.stay, self._adapts, inner = cast("Stay", operators[-1].options), adapts, operators[-1].inner
         kinds = np.array([operator.entry.move.kind for operator in operators[:-1]] + ["stay"])
         self._resizes, self._leaps = ~self._walks & (kinds == "branch"), ~self._walks & (kinds == "topology")
-        sites = max(1, self.stay.workspace.draws.sites.pattern_sites.sum())
-        self.effort = Effort(operators, IN_PIECES, _HOLDING_CHANGES / sites)
+        self.effort = Effort(operators, IN_PIECES)
         self.effort.boosts[self._boosted] = _FIRST_BOOST
         unit = max(_LEAST_UNIT, planner.likelihood_cost / tree.tips / _CHEAPER)
         self.piece_planner = Planner(inner, planner.reweights, tree.tips, unit, in_pieces=True)
@@ -71,9 +69,8 @@ class PiecePacing(Pacing):
         budget = whole._replace(walk=in_pieces, overhead=self.stay.workspace.overhead)
         self.stay.rung.counts[:] = 0
         if not self._follow_needs(past, budget):
-            self.effort.efforts = even_efforts(_FIRST_WORK * budget.overhead / in_pieces)
-            self.effort.held = even_efforts(_FIRST_WHOLE_SHARE * self.effort.efforts.mean)
-        on_whole = self._parts()[1].mean * in_pieces
+            self.effort.mean = self.effort.unknown = _FIRST_WORK * budget.overhead / in_pieces
+        on_whole = _WHOLE_SHARE * self.effort.mean * in_pieces
         self._walk_scale = on_whole / (HIDDEN_WORK * whole.walk)
         # A walk must first fill the cache of partials, so short ones are not worth making, unless there are islands.
         self._walk_period = min(
@@ -82,22 +79,15 @@ class PiecePacing(Pacing):
         if (past.counts[:, PROPOSED] > past.counts[:, ABORTED])[self._leaps].any():
             self._walk_period = 1
 
-    def _parts(self) -> tuple[Efforts, Efforts]:
-        """In pieces, and on the whole tree."""
-        total, held = self.effort.efforts, self.effort.held
-        return total.plus(held, 1 - _LEAST_WHOLE_SHARE, -1 + _LEAST_WHOLE_SHARE), total.plus(
-            held, _LEAST_WHOLE_SHARE, 1 - _LEAST_WHOLE_SHARE
-        )
-
     def cold_schedule(self, rates: Floats) -> Schedule:
         """It also sets the stay's."""
-        rates, (in_pieces, on_whole) = rates * self.effort.boosts, self._parts()
+        rates, effort = rates * self.effort.boosts, self.effort
         self.stay.rung.schedule = self.piece_planner.schedule(self.piece_rates)
-        self.stay.rung.schedule.attention = in_pieces.attention()
-        rates[-1] = self.stay.proposals = math.ceil(in_pieces.mean * self.piece_rates.sum())
+        self.stay.rung.schedule.attention = effort.attention()
+        rates[-1] = self.stay.proposals = math.ceil(effort.mean * self.piece_rates.sum())
         rates[self._resizes] *= _RESIZING_SCALE
         schedule = self._planner.schedule(rates, self._walk_scale)
-        schedule.attention = on_whole.attention()
+        schedule.attention = effort.attention()
         schedule.block_period[np.flatnonzero([True, *self._leaps])] = self._walk_period
         return schedule
 
