@@ -13,6 +13,7 @@ from mcmcphy.tree.markers import ENOUGH_MARKERS, count_crossings
 
 ARRIVALS = 8
 CROSSINGS = 10  # among a run's kept samples, for an island whose share is not known to be small
+_BRIEF_CROSSINGS = 4  # are enough if the visits were so short that the share is below the largest shift
 _LARGEST_SHIFT = 0.02  # in an island's share, when the samples from before it was found are left out
 _UNTIL_NEXT_SEARCH = 2.0  # as a growth: a run searches whenever it has doubled in length
 _NAMED = 5
@@ -91,7 +92,8 @@ def _faults(kept: Kept, run: int, searches: Searches) -> list[str]:
         home, far = (_on_side(kept, run, own) for own in markers)
         later = generation > since
         reachable = 0 < trusted <= generation[-1] and later.any() and (home | far).any()
-        if not (reachable or count_crossings(home, far) >= CROSSINGS):
+        fewest = _BRIEF_CROSSINGS if far.mean() < _LARGEST_SHIFT else CROSSINGS
+        if not (reachable or count_crossings(home, far) >= fewest):
             trouble = "too seldom crossed to or from"
         elif later.any() and _shift(far, later) > _LARGEST_SHIFT:
             trouble = "only lately reached"

@@ -39,6 +39,10 @@ def point_of(parent, length):
     return Point(tree.parent, tree.length, np.zeros(0))
 
 
+def home_of(rows, peaks):
+    return Home(joined(rows), peaks[0], np.concatenate([peak.splits for peak in peaks]))
+
+
 def through_round(run, number):
     while run.adaptation.round.number <= number:
         run.advance(run.adaptation.round.end)
@@ -87,7 +91,7 @@ def test_a_scope_grows_past_unstable_splits():
 
 def test_splits_are_certain_on_each_of_two_peaks_that_the_chain_hops_between():
     peaks = [point_of(parents_of(tree), 1.0) for tree in ((0, 1, (2, (3, (4, 5)))), (0, 4, (3, (1, (2, 5)))))]
-    home = Home(joined([peak.as_row() for peak in peaks] * 100), peaks[0])
+    home = home_of([peak.as_row() for peak in peaks] * 100, peaks)
     assert all(set(home.nearest(peak).certain) == set(peak.splits) for peak in peaks)
 
 
@@ -173,8 +177,8 @@ def test_a_time_tree_with_two_islands_is_not_called_converged_on_one():
 def test_peaks_that_the_chain_seldom_changes_between_are_told_apart_by_their_markers():
     peaks = [point_of(parents_of(tree), 1.0) for tree in ((0, 1, (2, (3, (4, 5)))), (0, 4, (3, (1, (2, 5)))))]
     rows = [peak.as_row() for peak in peaks]
-    assert not list(Home(joined(rows * 100), peaks[0]).switches())
-    (markers,) = Home(joined(([rows[0]] * 25 + [rows[1]] * 25) * 4), peaks[0]).switches()
+    assert not list(home_of(rows * 100, peaks).switches())
+    (markers,) = home_of(([rows[0]] * 25 + [rows[1]] * 25) * 4, peaks).switches()
     assert {frozenset(keys) for keys in markers} == {frozenset(peak.splits) for peak in peaks}
 
 

@@ -80,6 +80,7 @@ def test_runs_on_one_peak_go_on_until_enough_searches_have_arrived():
         ([0] * 3960 + [0, 1] * 20, 396_000, 397_000, "only lately reached"),
         ([0] * 4000, 390_000, 395_000, None),
         (([0] * 99 + [1]) * 40, 500, 0, None),
+        (([0] * 1900 + [1] * 2 + [0] * 98) * 2, 500, 0, None),
     ],
 )
 def test_an_island_must_be_sampled_or_known_to_be_within_reach(pattern, since, trusted, fault):

@@ -32,10 +32,14 @@ def _shared(one: Point, other: Point) -> int:
 
 
 class Examiner:
-    """It writes into `memory`. `budget` is the work for each survey."""
+    """It writes into `memory`. `budget` is the work for each survey.
 
-    def __init__(self, probe: Probe, home: Home, memory: Memory, budget: float) -> None:
+    Once the probe's work has passed the `deadline`, it visits no new region, and notes that it was `cut_short`.
+    """
+
+    def __init__(self, probe: Probe, home: Home, memory: Memory, budget: float, deadline: float) -> None:
         self._probe, self._home, self._memory, self._budget = probe, home, memory, budget
+        self._deadline, self.cut_short = deadline, False
         self.adopted: Reference | None = None  # a better home
         self._unsettled: list[Island] = []  # by an adoption
 
@@ -150,6 +154,9 @@ class Examiner:
             key = topology_terms(np.append(lost, gained)).sum()
             if not len(lost) or (not known and key in memory.dismissed):
                 continue
+            if not known and self._probe.work > self._deadline:
+                self.cut_short = True
+                return
             base_height = base_height or (yield from self._probe.go_to(reference.point))
             outcome = yield from candidate.glance(base_height)
             if outcome.fate is Fate.LEVEL:
@@ -167,7 +174,8 @@ class Examiner:
 
     def _adopt(self, reference: Reference, outcome: Outcome, lost: Longs) -> Reference:
         point = outcome.point
-        new = np.setdiff1d(outcome.held, np.append(self._home.familiar, reference.point.splits))
+        new = np.intersect1d(outcome.held, self._probe.weighty_splits(point))
+        new = np.setdiff1d(new, np.append(self._home.familiar, reference.point.splits))
         self.adopted = Reference(
             point, *(np.union1d(np.intersect1d(keys, point.splits), new) for keys in reference[1:])
         )

@@ -27,8 +27,12 @@ _WHILE_PRESSING, _FOR_A_SURVEY = 2.0, 0.2
 _SMALLEST_SCOUT = 1e7  # nominal nanoseconds: with less, most of the time would go on Python
 _SMALLEST_BUDGET = 8 * _SMALLEST_SCOUT
 _FEWEST_SCOUTS = 4  # among which a budget is divided
+_DEAREST = (
+    4.0  # times the least scout: what each of the first may cost with its examination, however short the run
+)
 _MOST_SETBACKS = 24.0  # two double a scout's effort
 _KEPT_SCOUTS, _MOST_PAST, _PAST_STATES = 48, 256, 4
+_WEIGHED_STATES = 12
 _FEW_CROSSINGS = 4
 _BRIDGES, _WELL_SAMPLED = 3, 0.08  # that are tried in a round; the share of the states on a side
 _STREAM = 16  # of random numbers
@@ -54,15 +58,27 @@ class Expedition:
             recent,
             run_work,
         )
-        self._home = Home(recent, self._probe.point)
-        budget = max(_FOR_A_SURVEY * run_work, _SMALLEST_BUDGET)
-        self._examiner = Examiner(self._probe, self._home, self._memory, budget)
+        present, few = self._probe.point, thinned(recent, _WEIGHED_STATES)
+        points = [present, *(Point.at(few, row) for row in range(len(few.parent)))]
+        self._home = Home(
+            recent, present, np.concatenate([self._probe.weighty_splits(each) for each in points])
+        )
+        self._unit = max(least_work(self._probe), _SMALLEST_SCOUT)
+        self._spare = _ALWAYS * run_work - memory.work
+        # While the chain is adrift the verdict does not wait for the search, and most regions only look like peaks.
+        pressed = max(_WHILE_PRESSING * run_work, _DEAREST * ARRIVALS * self._unit)
+        affordable = self._spare if self._spare > _DEAREST * self._unit else 0.0
+        self._deadline = affordable if self._home.is_adrift else pressed
+        for_a_survey = min(max(_FOR_A_SURVEY * run_work, _SMALLEST_BUDGET), self._deadline)
+        self._examiner = Examiner(self._probe, self._home, self._memory, for_a_survey, self._deadline)
 
     def review(self, earlier: Training) -> Work[None]:
         """Look again at the islands that are in doubt, and at the cold chain's past, which may hold a real peak."""
         memory, splits = self._memory, splits_of(self._recent)
         memory.islands = [island.updated(self._recent) for island in memory.islands]
         for island in memory.islands:
+            if self._probe.work >= self._deadline:
+                return
             deserted = not any(side.holds(splits).any() for side in island.sides)
             if (
                 island.crossings < _FEW_CROSSINGS
@@ -94,19 +110,18 @@ class Expedition:
 
     def scout(self, arrivals: int) -> Work[None]:
         """Until so many have arrived and no contender is left, as far as the budget goes."""
-        memory, probe, unit = self._memory, self._probe, least_work(self._probe)
-        budget, spare = (
-            max(_WHILE_PRESSING * self._run_work, _SMALLEST_BUDGET),
-            _ALWAYS * self._run_work - memory.work,
-        )
+        memory, probe, least = self._memory, self._probe, least_work(self._probe)
+        budget = min(max(_WHILE_PRESSING * self._run_work, _SMALLEST_BUDGET), self._deadline)
         while True:
             scouts = (Point.at(memory.scouts, row) for row in range(len(memory.scouts.parent)))
             memory.arrived = sum(map(self._examiner.has_arrived, scouts))
             pressing = memory.arrived < arrivals or memory.open_contenders
-            if memory.made >= arrivals and probe.work >= (budget if pressing else spare):
+            if probe.work >= (
+                self._deadline if memory.made < arrivals else budget if pressing else self._spare
+            ):
                 return
-            needed = min(unit * 2 ** (memory.setbacks / 2), budget / _FEWEST_SCOUTS)
-            yield from self._send(max(unit, needed, _SMALLEST_SCOUT, spare / _FEWEST_SCOUTS) / unit)
+            needed = min(least * 2 ** (memory.setbacks / 2), budget / _FEWEST_SCOUTS)
+            yield from self._send(max(self._unit, needed, self._spare / _FEWEST_SCOUTS) / least)
 
     def _send(self, effort: float) -> Work[None]:
         memory, probe, examiner = self._memory, self._probe, self._examiner
@@ -118,6 +133,8 @@ class Expedition:
             probe, self._analysis, self._home.present, effort, anneals, self._generator
         )
         scout = yield from examiner.examine(scout)
+        if examiner.cut_short:
+            return
         memory.made += 1
         memory.scouts = rows_of(joined([memory.scouts, scout.as_row()]), slice(-_KEPT_SCOUTS, None))
         setback = -0.5 if examiner.has_arrived(scout) else 1.0

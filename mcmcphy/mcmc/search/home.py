@@ -14,6 +14,9 @@ from mcmcphy.moves.learning.fitting import Training
 _MOST_STATES = 256
 _CERTAIN, _SELDOM, _RARE = 0.9, 0.1, 0.02  # frequencies
 _FEW_STAYS = 3  # a split that has come no more often than this is slow, once there are enough states to tell
+_MANY_SLOW = (
+    16  # with so many uncertain splits slow, the chain is adrift: no verdict can hold in the next round
+)
 _FEWEST_NEAR = 24
 _SLUGGISH_STAYS = 24
 _TOGETHER = 0.8  # how much a split's frequency must differ between two peaks, to mark one
@@ -23,12 +26,14 @@ class Reference(NamedTuple):
     """A state to compare another with."""
 
     point: Point
-    certain: Longs  # its splits that nearly all states near it have
-    firm: Longs  # those, and its slow ones
+    certain: Longs  # its weighty splits that nearly all states near it have
+    firm: Longs  # those, and its slow weighty ones
+    stable: Longs  # all its splits that nearly all those states have
 
 
 class Home:
-    def __init__(self, states: Training, present: Point) -> None:
+    def __init__(self, states: Training, present: Point, weighty: Longs) -> None:
+        """Only `weighty` splits can be certain or firm."""
         self.present, self._states = present, thinned(states, _MOST_STATES)
         splits = np.vstack([splits_of(self._states), present.splits])
         self._keys, ids = np.unique(splits.ravel(), return_inverse=True)
@@ -38,11 +43,13 @@ class Home:
         sightings = np.sort((self._ids * (count + 1) + np.arange(count)[:, None]).ravel())
         stays = np.bincount(sightings[np.diff(sightings, prepend=-2) > 1] // (count + 1))
         slow = (stays <= _FEW_STAYS) & (count > _MOST_STATES // 2)
-        self._slow = slow & (frequency >= _SELDOM)
+        self._weighty = np.isin(self._keys, weighty)
+        self._slow = slow & (frequency >= _SELDOM) & self._weighty
         torn = np.flatnonzero((np.abs(frequency - 0.5) <= 0.5 - _SELDOM) & (stays <= _SLUGGISH_STAYS))
         self._sluggish = (
             torn[np.argsort(stays[torn], kind="stable")] if count > _MOST_STATES // 2 else torn[:0]
         )
+        self.is_adrift = np.count_nonzero(slow & (np.abs(frequency - 0.5) <= 0.5 - _SELDOM)) >= _MANY_SLOW
         self.familiar = self._keys[(frequency >= _RARE) & ~slow]
         # States from before a slow change may be on another peak, with no way back.
         agreement = (self._slow & np.isin(self._keys, present.splits))[self._ids].sum(axis=1)
@@ -57,9 +64,11 @@ class Home:
         order = self._connected[np.argsort(shared, kind="stable")[::-1]]
         near = order[: max(_FEWEST_NEAR, len(self._ids) // 4)]
         own = self._ids[near[0]]
-        certain = np.bincount(self._ids[near].ravel(), minlength=len(self._keys))[own] >= _CERTAIN * len(near)
+        stable = np.bincount(self._ids[near].ravel(), minlength=len(self._keys))[own] >= _CERTAIN * len(near)
+        certain = stable & self._weighty[own]
         return Reference(
-            self._point(near[0]), self._keys[own[certain]], self._keys[own[certain | self._slow[own]]]
+            self._point(near[0]),
+            *(self._keys[own[rows]] for rows in (certain, certain | self._slow[own], stable)),
         )
 
     def switches(self) -> Iterator[tuple[Longs, Longs]]:

@@ -47,7 +47,7 @@ class Search:
             return None
         recent = rows_of(states, slice(len(states.parent) // 3, None))
         expedition = Expedition(moment, self.memory, recent, self.run_work, self._steers)
-        if self.memory.made:
+        if self.memory.work:
             yield from expedition.review(states)
             yield from expedition.build_bridges()
         yield from expedition.scout(arrivals)

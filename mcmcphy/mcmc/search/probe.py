@@ -19,12 +19,14 @@ from mcmcphy.mcmc.operators import new_proposers
 from mcmcphy.mcmc.recorder import Recorder
 from mcmcphy.mcmc.schedule import new_schedule
 from mcmcphy.mcmc.search.points import Point
-from mcmcphy.mcmc.tempering.rung import COUNTS, PROPOSED, WORK, Rung, new_states
+from mcmcphy.mcmc.tempering.rung import COUNTS, HIDDEN_WORK, PROPOSED, WORK, Rung, new_states
 from mcmcphy.moves.learning.crossings import new_crossings
 from mcmcphy.moves.learning.fitting import Training
 from mcmcphy.moves.learning.guide import Guide, empty_guide
 from mcmcphy.moves.move import Focus
 from mcmcphy.tree.arcs import NONE
+from mcmcphy.tree.convert import load_nodes
+from mcmcphy.tree.starts import parsimony_lengths
 from mcmcphy.tree.table import table_of
 
 if TYPE_CHECKING:
@@ -38,6 +40,7 @@ _TOPOLOGY_WORK, _MOST_PROPOSALS, _BRANCH_PROPOSALS = 10.0, 6.0, 4.0
 _CYCLE_WORK = 20.0  # about, in updates of a partial
 _IN_PIECES, _CYCLES_IN_A_STAY = 0.3, 2  # the first is what they leave of that work
 _TOURS = 2.0
+_WEIGHTY_CHANGES = 3
 _FIRST_COST = 20.0  # of a proposal, in updates, until some have been counted
 # Nominal nanoseconds.
 _BETWEEN_PAUSES = 5e7
@@ -97,6 +100,17 @@ class Probe:
         self.chain.move_to(point.state())
         yield from self.spend(self.chain.tree.tips * self.chain.core.update_cost + 3 * _PYTHON_STEP)
         return self.height
+
+    def weighty_splits(self, point: Point) -> Longs:
+        """Those on whose branches parsimony is sure of several changes. The chain needs a `go_to` afterwards.
+
+        No deep valley guards the others, and where sequences are nearly alike there are too many of them to examine.
+        """
+        tree, fitch = self.chain.tree, self.chain.state.fitch
+        load_nodes(tree, point.parent, point.length)
+        fitch.current[:], lengths = False, np.zeros(tree.edges)
+        parsimony_lengths(tree, fitch, lengths)
+        return tree.split[lengths * fitch.sites > _WEIGHTY_CHANGES]
 
     def _rates(self, blind: bool, share: float, leaps: float) -> Floats:
         """Topology moves get more even shares of the work than their weights say, as on a heated rung."""
@@ -172,11 +186,12 @@ class Probe:
             snapshot_every=math.ceil(schedule.cycle_length),
         )
         chain.state.guide, chain.state.focus = guide, NONE
+        dearer = HIDDEN_WORK if self.in_pieces else 1.0  # as such a run counts its own work
         heights, counted = np.zeros(cycles), -_PYTHON_STEP
         for cycle in range(cycles):
             advance(chain.core, rung, self._recorder, (cycle + 1) * rung.snapshot_every)
             chain.check_backend()
-            heights[cycle], work = self.height, float(rung.counts[:, WORK].sum())
+            heights[cycle], work = self.height, dearer * float(rung.counts[:, WORK].sum())
             yield from self.spend(work - counted)
             counted = work
         self._counts[int(blind)] += rung.counts

@@ -145,7 +145,11 @@ class Candidate:
 
         They go on for longer after `earlier` surveys, but end once they have done the work of their `budget`.
         """
-        boundary, outside = self._scope(np.setdiff1d(self.reference.point.splits, self.reference.certain))
+        boundary, outside = self._scope(
+            np.setdiff1d(
+                self.reference.point.splits, np.append(self.reference.stable, self.reference.certain)
+            )
+        )
         deadline = self.probe.work + budget
         top = np.bitwise_xor.reduce(boundary, keepdims=True)
         with self.probe.keeping(np.concatenate([outside, boundary, top])):
