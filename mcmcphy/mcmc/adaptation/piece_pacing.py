@@ -8,8 +8,9 @@ from typing import TYPE_CHECKING, cast
 
 import numpy as np
 
-from mcmcphy.jit.arrays import Floats, Longs2
+from mcmcphy.jit.arrays import Floats, Ints, Longs2
 from mcmcphy.mcmc.adaptation.effort import IN_PIECES, Effort
+from mcmcphy.mcmc.adaptation.needs import local_needs
 from mcmcphy.mcmc.adaptation.pacing import Pacing, Past
 from mcmcphy.mcmc.adaptation.rates import Planner
 from mcmcphy.mcmc.operators import Operator
@@ -33,9 +34,16 @@ _FIRST_WORK, _FIRST_BOOST = 1.2, 0.4
 _WHOLE_SHARE = (
     0.1  # of the pieces' work. It lets a subtree cross the cuts, and frees what the draws hold fast
 )
+_RELUCTANCE, _MOST_RELUCTANCE = 1.3, 4.0
 _LEAST_WALK, _LONGEST_PERIOD = 4.0, 16  # in whole likelihoods, and in cycles
 _HOT_SCALE = 0.3  # a heated chain has no pieces, so this keeps its cycle about as dear as the cold one's
 _RESIZING_SCALE = 0.1  # a branch move with no focus costs a whole likelihood
+
+
+def _reluctance(parent: Ints, weights: Floats) -> Floats:
+    """A cut holds fast what is within a few branches of it, so it should keep away from where the work is needed."""
+    nearby = local_needs(parent[None], np.arange(len(weights), dtype=np.int32)[None], weights)[0]
+    return np.clip(_RELUCTANCE * nearby / weights.mean(), 1.0, _MOST_RELUCTANCE)
 
 
 class PiecePacing(Pacing):
@@ -104,6 +112,7 @@ class PiecePacing(Pacing):
             skeleton.parent[:], skeleton.key[:] = states.parent[-1], keys
             skeleton.settled[:] = values_at(guide.splits, guide.frequency, keys, 0.0) >= SETTLED_FREQUENCY
             skeleton.weight[:] = values_at(attention.splits, attention.weight, keys, attention.unknown)
+            skeleton.reluctance[:-1] = _reluctance(states.parent[-1], skeleton.weight[:-1].astype(float))
         lengths = states.length.sum(axis=1, dtype=np.float64)
         if (lengths > 0).any() and not self.stay.size_is_given:
             sites = self.stay.workspace.draws.sites

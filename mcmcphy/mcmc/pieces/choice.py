@@ -19,7 +19,7 @@ FIRST_SIZE = 12  # the tips at which a piece is closed, until the tree's length 
 _SMALLEST = 8
 _TIPS_OVER_SIZE = 1.35
 _DEARER = 1.5  # than the smallest pieces, a proposal may be
-_BOOKKEEPING = 600.0  # nominal nanoseconds for each update
+_BOOKKEEPING = 280.0  # nominal nanoseconds for each update
 # Nominal nanoseconds. Below these the bookkeeping outweighs the likelihood, and a tree is small enough to be heated.
 _LEAST_UPDATE, _LEAST_LIKELIHOOD = 1000.0, 150_000.0
 _MOST_OVERHEAD = (

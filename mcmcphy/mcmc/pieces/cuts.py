@@ -26,6 +26,7 @@ class Skeleton(Struct):
     key: Longs
     settled: Flags
     weight: Ints  # of attention
+    reluctance: Floats  # a piece must be so many times larger than usual before it is closed here
     size: float  # the tips at which a piece is closed, on average
     # While nothing is known, it can be the chain's own tree, with its long branches settled. That is not exact.
     is_own: bool
@@ -49,7 +50,7 @@ class Cuts(Struct):
 def new_skeleton(nodes: int, size: float, long: float) -> Skeleton:
     """A star, which has nothing to cut."""
     by_node = {"parent": np.full(nodes, nodes - 1), "key": np.zeros(nodes), "settled": np.zeros(nodes)}
-    return Skeleton(weight=np.full(nodes, FULL), size=size, long=long, **by_node)
+    return Skeleton(reluctance=np.ones(nodes), weight=np.full(nodes, FULL), size=size, long=long, **by_node)
 
 
 def new_cuts(nodes: int) -> Cuts:
@@ -101,7 +102,7 @@ def choose_cuts(cuts: Cuts, skeleton: Skeleton, tree: Tree, random: Generator, f
         if (
             node >= tree.tips
             and skeleton.settled[node]
-            and cuts.tips[node] >= size
+            and cuts.tips[node] >= size * skeleton.reluctance[node]
             and uniform(random) > _PASSED_OVER
         ):
             cuts.tips[node], edge = 1, edge_with_split(tree, skeleton.key[node])
