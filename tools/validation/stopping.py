@@ -1,6 +1,6 @@
 """Does `mcmcphy run` stop by itself at the right answer, and are runs that were cut short called so?
 
-    python -m tools.validation.stopping [DS1 DS4] [--seeds 20] [--data ../shared/data]
+    python -m tools.validation.stopping [DS1 DS2 DS3 DS4] [--seeds 20] [--data ../shared/data]
 
 Each seed is run with no length given, and its splits are compared with the reference posterior. It is then
 run again for a few lengths that are too short. The exit status is 1 unless 19 seeds in 20 stop within the
@@ -85,7 +85,7 @@ def doubts_short_runs(data, name, seeds):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
-    parser.add_argument("names", nargs="*", default=["DS1", "DS4"])
+    parser.add_argument("names", nargs="*", default=["DS1", "DS2", "DS3", "DS4"])
     parser.add_argument("--seeds", type=int, default=20)
     parser.add_argument("--first-seed", type=int, default=1)
     parser.add_argument("--data", type=Path, default=Path(__file__).resolve().parents[3] / "shared" / "data")
