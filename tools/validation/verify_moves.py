@@ -10,4 +10,4 @@ A run k times as long finds a bias 1 / sqrt(k) times as large.
 from tools.common.long_checks import run_longer
 
 if __name__ == "__main__":
-    run_longer(__doc__, "tests/moves")
+    run_longer(__doc__, "tests/moves", "tests/mcmc/test_attention.py", "tests/mcmc/pieces/test_exact.py")
