@@ -22,6 +22,7 @@ from mcmcphy.mcmc.operators import new_proposers
 from mcmcphy.mcmc.output import Collector
 from mcmcphy.mcmc.recorder import record_sample
 from mcmcphy.mcmc.search.interlude import Search
+from mcmcphy.mcmc.search.survey import Survey
 from mcmcphy.mcmc.tempering.ladder import Ladder
 from mcmcphy.mcmc.tempering.rung import ABORTED, ACCEPTED, CHANGED, COUNTS, PROPOSED, WORK
 from mcmcphy.model.state import new_model
@@ -84,6 +85,8 @@ class Run:
             Search(self.operators, settings.adapt and problem.mixture.reweights) if searches else None
         )
         interludes = problem.new_interludes(self.operators)
+        if self._search and problem.piece_size and settings.adapt:
+            interludes.append(Survey())
         self.interludes = Interludes(
             [*interludes, self._search] if self._search else interludes, communicator
         )

@@ -61,7 +61,11 @@ class Pacing:
     def _follow_needs(self, past: Past, budget: Budget) -> bool:
         """False if the effort stays even."""
         tree, states, older = self._tree, past.states, past.older_states
-        if not self._planner.reweights or tree.rooted or len(states.parent) < _FEWEST_STATES:
+        if (
+            not (self._planner.reweights and budget.walk)
+            or tree.rooted
+            or len(states.parent) < _FEWEST_STATES
+        ):
             return False
         spacing, parent = past.cycles / len(states.parent), np.vstack([older.parent, states.parent])
         splits = split_variances(parent, len(older.parent), tree.tips - tree.rooted, tree.rooted, spacing)
@@ -76,7 +80,7 @@ class Pacing:
     def hot_schedule(self, rates: Floats) -> Schedule:
         return self._planner.schedule(rates)
 
-    def refit(self, guide: Guide, states: Training) -> None:
+    def refit(self, guide: Guide, states: Training, burning_in: bool) -> None:
         """After `cold_schedule`, and whenever the guide has been fitted to new states."""
 
     def internals(self) -> dict[str, np.ndarray]:

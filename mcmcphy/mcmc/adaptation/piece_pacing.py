@@ -51,9 +51,9 @@ class PiecePacing(Pacing):
 
     stay: Stay
 
-    def __init__(self, operators: Sequence[Operator], planner: Planner, tree: Tree, adapts: bool) -> None:
+    def __init__(self, operators: Sequence[Operator], planner: Planner, tree: Tree) -> None:
         super().__init__(operators, planner, tree)
-        self.stay, self._adapts, inner = cast("Stay", operators[-1].options), adapts, operators[-1].inner
+        self.stay, inner = cast("Stay", operators[-1].options), operators[-1].inner
         kinds = np.array([operator.entry.move.kind for operator in operators[:-1]] + ["stay"])
         self._resizes, self._leaps = ~self._walks & (kinds == "branch"), ~self._walks & (kinds == "topology")
         self.effort = Effort(operators, IN_PIECES)
@@ -102,11 +102,11 @@ class PiecePacing(Pacing):
     def hot_schedule(self, rates: Floats) -> Schedule:
         return self._planner.schedule(np.where(self._walks, rates, rates * _HOT_SCALE), _HOT_SCALE)
 
-    def refit(self, guide: Guide, states: Training) -> None:
+    def refit(self, guide: Guide, states: Training, burning_in: bool) -> None:
         """The last of the states becomes the skeleton."""
         skeleton, attention = self.stay.skeleton, self.stay.rung.schedule.attention
         self.stay.workspace.piece.core.state.guide = guide
-        skeleton.is_own = self._adapts and not len(states.parent)
+        skeleton.is_own = burning_in and not len(states.parent)
         if len(states.parent):
             keys = split_keys(states.parent[-1:], self._tree.tips, False)[0]
             skeleton.parent[:], skeleton.key[:] = states.parent[-1], keys

@@ -18,7 +18,7 @@ from mcmcphy.mcmc.adaptation.piece_pacing import PiecePacing
 from mcmcphy.mcmc.adaptation.rates import Planner
 from mcmcphy.mcmc.operators import Operator
 from mcmcphy.mcmc.tempering.rung import COUNTS, Rung, new_states
-from mcmcphy.moves.learning.fitting import Training, fit_guide
+from mcmcphy.moves.learning.fitting import HOT_WEIGHT, Training, fit_guide
 from mcmcphy.moves.learning.guide import Guide, empty_guide
 from mcmcphy.parallel.communicator import Communicator
 from mcmcphy.setup.settings import Settings
@@ -31,6 +31,7 @@ LEAST_HOT_EFFORT = 1 / 6
 EQUAL_EFFORT_CYCLES = 8  # heated chains work less in longer rounds than this
 LEAST_INTERVAL = 150  # proposals of a heated chain, so that swaps cost little on tiny trees
 COLD_SNAPSHOTS, HOT_SNAPSHOTS, MOST_SNAPSHOT_NODES = 2048, 1536, 2**20  # in a round
+_LEAST_HOT_SHARE, _FEW_HOT = 0.15, 64  # of the cold states' weight, once there are so many others
 
 _TRAINING_FIELDS = [field.name for field in fields(Training)]
 
@@ -91,6 +92,7 @@ class Adaptation:
             "last_cold": nothing,
             "last_hot": nothing,
             "remembered": nothing,
+            "surveyed": nothing,
         }
         self.guide: Guide = empty_guide()
         self.settled = 0  # the generation at which it first had learned enough; 0 until then
@@ -99,11 +101,7 @@ class Adaptation:
         self.rates = [rates] * settings.chains  # [rung] of an even cycle on the whole tree
         self.rungs = [Rung(cold=rung == 0, steps=planner.first_steps()) for rung in range(settings.chains)]
         in_pieces = bool(operators[-1].inner)
-        self.pacing = (
-            PiecePacing(operators, planner, tree, settings.adapt)
-            if in_pieces
-            else Pacing(operators, planner, tree)
-        )
+        self.pacing = PiecePacing(operators, planner, tree) if in_pieces else Pacing(operators, planner, tree)
         self.pacing.plan(0, rates, Past(0.0, no_counts, self.pacing.piece_counts(), nothing, nothing))
         self._set_schedules()
 
@@ -208,6 +206,11 @@ class Adaptation:
         self._memory["remembered"] = states
         self._refit_guide(self.round.number if self._settings.adapt else 0)
 
+    def add_surveyed(self, states: Training) -> None:
+        """Add to those that do so for good."""
+        self._memory["surveyed"] = _joined([self._memory["surveyed"], states])
+        self._refit_guide(self.round.number)
+
     def _refit(self, number: int) -> None:
         if self._settings.adapt and len((cold := self.cold_states).parent):
             for operator in self.operators:
@@ -217,14 +220,16 @@ class Adaptation:
 
     def _refit_guide(self, number: int) -> None:
         cold = self.cold_states if self._settings.adapt else self._seeds
-        hot = _joined([self._memory[key] for key in ("older_hot", "last_hot", "remembered")])
+        hot = _joined([self._memory[key] for key in ("older_hot", "last_hot", "remembered", "surveyed")])
         # Seed trees stand in for cold states at first, and then only widen the guide's support.
         if number:
             hot = _joined([hot, self._seeds])
         cold = cold if len(cold.parent) else self._seeds
         if len(cold.parent) and any(each.entry.move.learns or each.inner for each in self.operators):
-            fit_guide(self.guide, self._tree.tips - self._tree.rooted, self._tree.rooted, cold, hot)
-        self.pacing.refit(self.guide, cold)
+            # With no heated chain there are few such states, and they must still be proposed now and then.
+            weight = max(HOT_WEIGHT, _LEAST_HOT_SHARE * len(cold.parent) / max(_FEW_HOT, len(hot.parent)))
+            fit_guide(self.guide, self._tree.tips - self._tree.rooted, self._tree.rooted, cold, hot, weight)
+        self.pacing.refit(self.guide, cold, self._settings.adapt and not self.settled)
 
     def internals(self) -> dict[str, np.ndarray]:
         """The guide is left out, as refitting it to the same states gives it back exactly."""

@@ -58,7 +58,9 @@ def stay_operator(problem: Problem, model: Model, precision: Precision) -> Opera
         problem.mixture,
         problem.piece_size,
     )
-    lanes = VECTOR_BYTES // (4 if precision == "single" else 8)
+    # The chance of several steps of an ordered character on a short branch is lost in the rounding of singles.
+    single = precision == "single" and not any(origin.ordered for origin in problem.data.origins)
+    lanes = VECTOR_BYTES // (4 if single else 8)
     sites, random = new_sites(blocks, lanes), new_generator(0)
     piece = new_piece(analysis, sites, problem.guide_sites, random, room_for_pieces(blocks, size, lanes))
     local = tuple(entry for entry in mixture.entries if entry.move.focus != Focus.NOTHING)

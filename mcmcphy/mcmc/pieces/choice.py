@@ -13,6 +13,7 @@ from mcmcphy.likelihood.allocation import update_cost
 from mcmcphy.model.spec import Analysis
 from mcmcphy.model.tree_priors.unrooted import total_length_power
 from mcmcphy.moves.mixtures import Mixture
+from mcmcphy.moves.move import Focus
 from mcmcphy.setup.settings import Settings
 
 FIRST_SIZE = 12  # the tips at which a piece is closed, until the tree's length is known
@@ -36,7 +37,11 @@ def stay_overhead(blocks: Sequence[Block]) -> float:
     return len(blocks[0].codes) * (400.0 + float(by_site) + sum(map(update_cost, blocks)))
 
 
-def _obstacle(analysis: Analysis, blocks: Sequence[Block], settings: Settings) -> str | None:
+def _obstacle(
+    analysis: Analysis, blocks: Sequence[Block], settings: Settings, mixture: Mixture
+) -> str | None:
+    if all(entry.move.focus == Focus.NOTHING for entry in mixture.entries):
+        return "none of its moves works on a part of the tree"
     if not analysis.branch_prior:
         return "the ages of a time tree tie its parts together"
     if any(block.pooled for block in blocks):
@@ -50,7 +55,7 @@ def _obstacle(analysis: Analysis, blocks: Sequence[Block], settings: Settings) -
 
 def piece_size(analysis: Analysis, blocks: Sequence[Block], settings: Settings, mixture: Mixture) -> int:
     """0 to keep to the whole tree."""
-    obstacle = _obstacle(analysis, blocks, settings)
+    obstacle = _obstacle(analysis, blocks, settings, mixture)
     if mixture.pieces and obstacle:
         raise InputError(
             f"--moves: this analysis cannot be sampled in pieces: {obstacle}", "Leave out pieces."

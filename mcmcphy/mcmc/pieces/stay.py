@@ -108,7 +108,8 @@ def stay_in_pieces(core: Core, stay: Stay) -> int:
         made += proposals
         reseed(piece.core.state.random, core.state.random)
         take_out(piece, core, cuts.cut_of, int(cuts.top[number]))
-        if proposals and (not core.uses_data or load_data(piece)):
+        has_focus = piece.core.state.tree.tips > 3 or stay.rung.schedule.at_tip_edge > 0
+        if proposals and has_focus and (not core.uses_data or load_data(piece)):
             stay.rung.schedule.attention.ceiling = cuts.ceiling[number]
             _sample_piece(stay, proposals, core.flips.cycles)
         else:

@@ -126,12 +126,14 @@ def _fit_subsplits(guide: Guide, counts: _Counts) -> None:
     guide.cumulative = running - np.repeat(running[first] - chance[first], sizes)
 
 
-def fit_guide(guide: Guide, taxa: int, rooted: bool, cold: Training, hot: Training) -> None:
+def fit_guide(
+    guide: Guide, taxa: int, rooted: bool, cold: Training, hot: Training, hot_weight: float = HOT_WEIGHT
+) -> None:
     """Replace all that the guide knows. Heated states widen its support, but give no split its frequency."""
     counts = _new_counts(taxa, rooted, len(cold.parent) + len(hot.parent), cold.parent.shape[1])
     _count_trees(counts, cold.parent, cold.length, 1.0)
     frequency = counts.split_sums[: counts.splits.count, _SEEN] / len(cold.parent)
-    _count_trees(counts, hot.parent, hot.length, HOT_WEIGHT)
+    _count_trees(counts, hot.parent, hot.length, hot_weight)
     guide.splits = table_of(counts.splits.keys[: counts.splits.count])
     guide.frequency = np.pad(frequency, (0, counts.splits.count - len(frequency)))
     _fit_lengths(guide, counts)

@@ -14,6 +14,7 @@ from mcmcphy.setup.settings import Settings
 from mcmcphy.store.records import SWAP
 from mcmcphy.tree.splits import split_keys
 from tests.mcmc.communicators import alone, flattened, in_group, small_analysis, small_problem
+from tests.mcmc.pieces.stays import sample, staying_run
 from tests.models import FIXED, analysis_of, characters, partition_of
 from tests.moves.unrooted import simulated_rows
 from tests.support import require
@@ -120,6 +121,26 @@ def test_only_the_usual_number_of_chains_in_a_block_is_overruled_and_the_user_is
     problem = Problem(simulated(150, 1000), Settings(seed=0))
     note = choose_chains(problem, option, in_block)
     assert (problem.settings.chains, "--chains 4" in (note or "")) == (chains, noted)
+
+
+def test_a_piece_of_three_tips_is_passed_over_if_no_move_suits_it():
+    run, _ = staying_run(small_analysis(6), moves="stnni=1,branch=0,node_slider=0,pieces=2")
+    sample(run, 300)
+    assert run.statistics().topology_changes[0, -1] > 0
+
+
+def test_a_run_that_goes_on_without_what_it_learned_makes_only_exact_stays(problem):
+    run = alone(problem)
+    assert run.adaptation.pacing.stay.skeleton.is_own
+    portable = {key: value for key, value in finish(run)[1].items() if key.startswith("state/")}
+    assert run.adaptation.settled and not alone(problem, portable).adaptation.pacing.stay.skeleton.is_own
+
+
+def test_ordered_characters_are_drawn_in_double_precision():
+    data = characters("standard", simulated_rows(6, 20), 4)
+    for ordered, lanes in (((), 16), ((0, 1), 8)):
+        _, stay = staying_run(analysis_of([partition_of(data, ordered=ordered)]), precision="single")
+        assert stay.workspace.draws.sites.lanes == lanes
 
 
 def test_pieces_that_could_not_be_independent_are_refused_by_name():
