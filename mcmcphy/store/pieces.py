@@ -77,9 +77,9 @@ class Pieces:
 
     def statistics(self, run: int) -> Statistics:
         group = f"{run_group(run)}/statistics"
-        searches = (
-            self._record(Searches, f"{group}/searches") if f"{group}/searches/made" in self.last else None
-        )
+        # `in` would also read HDF5's lists of free space, whose damage does no harm.
+        searched = self.last[group].id.links.exists(b"searches")
+        searches = self._record(Searches, f"{group}/searches") if searched else None
         return self._record(Statistics, group, searches=searches)
 
     def sample_interval(self, run: int) -> int:

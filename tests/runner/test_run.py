@@ -145,10 +145,10 @@ def test_a_time_limit_ends_a_run_that_is_far_from_its_generations(path, monkeypa
         now += 1e-4
         return now
 
-    def advance(self, until, original=Run.advance):
+    def advance(self, until, pause, original=Run.advance):
         nonlocal now
         now += (until - self.generation) / 400
-        original(self, until)
+        original(self, until, pause)
 
     monkeypatch.setattr(time, "monotonic", look_at_the_clock)
     monkeypatch.setattr(time, "perf_counter", look_at_the_clock)
@@ -235,7 +235,7 @@ def test_a_run_resumes_where_its_backend_is_missing(path, capsys):
         ({"history": "all"}, "none, changes, full"),
         ({"precision": "half"}, "single, double"),
         ({"backend": "fortran"}, "no backend called"),
-        ({"moves": "leap=1"}, "leap"),
+        ({"moves": "vault=1"}, "vault"),
         ({"model": "GTX"}, "GTX"),
         ({"dag": "absent.h5"}, "absent.h5"),
         ({"source": "absent.fasta"}, "absent.fasta"),

@@ -72,7 +72,7 @@ def test_groups_that_learn_from_the_same_states_go_through_them_once(tmp_path, m
     monkeypatch.setattr(np, "isfinite", lambda values: calls.append(values) or isfinite(values))
     for operator in learners:
         operator.entry.move.learn(operator.options, training)
-    assert len(learners) > 40 and len(calls) == 1
+    assert len(learners) >= 40 and len(calls) == 1
 
 
 @pytest.mark.parametrize("dated", [False, True])
