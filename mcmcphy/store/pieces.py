@@ -78,7 +78,7 @@ class Pieces:
     def statistics(self, run: int) -> Statistics:
         group = f"{run_group(run)}/statistics"
         # `in` would also read HDF5's lists of free space, whose damage does no harm.
-        searched = self.last[group].id.links.exists(b"searches")
+        searched = self.last.get(f"{group}/searches/made") is not None
         searches = self._record(Searches, f"{group}/searches") if searched else None
         return self._record(Statistics, group, searches=searches)
 
