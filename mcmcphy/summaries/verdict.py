@@ -28,7 +28,8 @@ from mcmcphy.summaries.plain import number, plain, printable
 from mcmcphy.summaries.split_table import SplitTable, abridged, asdsf, tabulate_splits
 
 # A run that is judged again and again would stop on its first lucky estimate, so stopping asks for more.
-_STOPPING_MARGIN = 2.0
+# The second margin is for the few splits that are allowed a wider limit: two stopped jobs should agree on those too.
+_STOPPING_MARGINS = (2.0, 4.0)
 _FAR_APART = 0.5
 _COPIES = "Not converged: two of the runs hold the same samples, so their agreement means nothing."
 _COPIES_REMEDY = "leave out the copy, or make the runs again with different seeds"
@@ -88,9 +89,8 @@ def judge_kept(kept: Kept, sources: Sequence[Path] = ()) -> Verdict:
     errors = check_split_errors(kept, splits) if enough else []
     checks += errors + (check_parameters(parameters) if enough else [])
     checks += check_peaks(kept) if enough else []
-    growth = max(
-        [check.growth for check in checks] + [_STOPPING_MARGIN * check.growth for check in errors[-1:]]
-    )
+    stricter = [margin * check.growth for margin, check in zip(_STOPPING_MARGINS, errors[::-1], strict=False)]
+    growth = max([check.growth for check in checks] + stricter)
 
     converged = all(check.passed for check in checks)
     needed = forecast(kept, generations, growth, checks)

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from mcmcphy.summaries.checks import Check
 from mcmcphy.summaries.verdict import judge
 from mcmcphy.tree.splits import split_keys
 from tests.sampled import parents_of, posterior_of, searches_of, statistics_of, with_records
@@ -28,6 +29,16 @@ def test_independent_draws_converge():
     assert verdict.converged and verdict.safe_to_stop and verdict.next_command is None
     assert verdict.splits.ess == pytest.approx(verdict.samples, rel=0.3)
     assert json.loads(json.dumps(verdict.as_dict(), allow_nan=False))["generations"] == 1_999_900
+
+
+def test_a_split_that_is_allowed_a_wider_error_must_still_be_precise_for_a_run_to_stop(monkeypatch):
+    def verdict_with(largest):
+        checks = [Check("largest", largest, "", (largest / 0.04) ** 2), Check("others", 0.005, "", 1 / 9)]
+        monkeypatch.setattr("mcmcphy.summaries.verdict.check_split_errors", lambda *_: checks)
+        return judge(hopping(20_000))
+
+    loose, precise = verdict_with(0.03), verdict_with(0.019)
+    assert loose.converged and not loose.safe_to_stop and precise.safe_to_stop
 
 
 def test_runs_that_agree_but_seldom_change_peak_do_not_converge():

@@ -37,8 +37,10 @@ class Rule(NamedTuple):
     most: float  # likewise
 
 
-# Pieces make a slow region cheap. On a whole tree, the walk pays for turning its partials between such regions.
-IN_PIECES, ON_WHOLE_TREES = Rule(0.85, 0.12, 60.0), Rule(0.5, 0.3, 8.0)
+IN_PIECES = Rule(0.85, 0.12, 60.0)
+# Here the walk pays for turning the partials of the edges that it passes by, so all get the same, and only the parameters
+# and the tree as a whole trade work.
+ON_WHOLE_TREES = Rule(0.5, 1.0, 1.0)
 
 
 class Budget(NamedTuple):
@@ -73,7 +75,7 @@ class Effort:
 
     def attention(self) -> Attention:
         keys, efforts = self.by_split
-        if not len(keys):
+        if not len(keys) or self._rule.least == self._rule.most:
             return even_attention()
         most = max(efforts.max(), self.unknown)
         return attention_of(keys, efforts / most, self.unknown / most)

@@ -50,7 +50,8 @@ class Pacing:
 
     def plan(self, number: int, rates: Floats, past: Past) -> None:
         """For round `number`, whose even cycle has these rates."""
-        self._follow_needs(past, self._budget(number, rates, past))
+        if self._boosted.any():
+            self._follow_needs(past, self._budget(number, rates, past))
 
     def _budget(self, number: int, rates: Floats, past: Past) -> Budget:
         work = self._planner.work(rates, past.counts)

@@ -34,6 +34,9 @@ _FIRST_WORK, _FIRST_BOOST = 1.2, 0.4
 _WHOLE_SHARE = (
     0.1  # of the pieces' work. It lets a subtree cross the cuts, and frees what the draws hold fast
 )
+_LENGTH_PROPOSALS = (
+    1.5  # for each edge in a stay, at least: the log likelihood mixes no faster than the lengths
+)
 _RELUCTANCE, _MOST_RELUCTANCE = 1.3, 4.0
 _LEAST_WALK, _LONGEST_PERIOD = 4.0, 16  # in whole likelihoods, and in cycles
 _HOT_SCALE = 0.3  # a heated chain has no pieces, so this keeps its cycle about as dear as the cold one's
@@ -56,6 +59,9 @@ class PiecePacing(Pacing):
         self.stay, inner = cast("Stay", operators[-1].options), operators[-1].inner
         kinds = np.array([operator.entry.move.kind for operator in operators[:-1]] + ["stay"])
         self._resizes, self._leaps = ~self._walks & (kinds == "branch"), ~self._walks & (kinds == "topology")
+        self._lengths = np.array(
+            [each.entry.move.kind == "branch" and each.entry.automatic for each in inner]
+        )
         self.effort = Effort(operators, IN_PIECES)
         self.effort.boosts[self._boosted] = _FIRST_BOOST
         unit = max(_LEAST_UNIT, planner.likelihood_cost / tree.tips / _CHEAPER)
@@ -90,9 +96,13 @@ class PiecePacing(Pacing):
     def cold_schedule(self, rates: Floats) -> Schedule:
         """It also sets the stay's."""
         rates, effort = rates * self.effort.boosts, self.effort
-        self.stay.rung.schedule = self.piece_planner.schedule(self.piece_rates)
+        in_pieces, lengths = self.piece_rates.copy(), self._lengths
+        if lengths.any():
+            wanted = _LENGTH_PROPOSALS * self._tree.edges / effort.mean
+            in_pieces[lengths] *= max(1.0, wanted / in_pieces[lengths].sum())
+        self.stay.rung.schedule = self.piece_planner.schedule(in_pieces)
         self.stay.rung.schedule.attention = effort.attention()
-        rates[-1] = self.stay.proposals = math.ceil(effort.mean * self.piece_rates.sum())
+        rates[-1] = self.stay.proposals = math.ceil(effort.mean * in_pieces.sum())
         rates[self._resizes] *= _RESIZING_SCALE
         schedule = self._planner.schedule(rates, self._walk_scale)
         schedule.attention = effort.attention()

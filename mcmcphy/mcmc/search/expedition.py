@@ -22,7 +22,7 @@ from mcmcphy.moves.learning.fitting import Training
 
 ARRIVALS = 9  # one more than the verdict asks for, since the count can fall as home changes
 # Shares of the run's work so far, which the coming round will double.
-_ALWAYS = 0.16  # for all searches together, once nothing holds up the verdict
+_ALWAYS = 0.1  # for all searches together, once nothing holds up the verdict
 _WHILE_PRESSING, _FOR_A_SURVEY = 2.0, 0.2
 _SMALLEST_SCOUT = 1e7  # nominal nanoseconds: with less, most of the time would go on Python
 _SMALLEST_BUDGET = 8 * _SMALLEST_SCOUT

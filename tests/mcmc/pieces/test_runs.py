@@ -123,6 +123,15 @@ def test_only_the_usual_number_of_chains_in_a_block_is_overruled_and_the_user_is
     assert (problem.settings.chains, "--chains 4" in (note or "")) == (chains, noted)
 
 
+def test_a_settled_tree_still_has_its_lengths_proposed_in_every_stay():
+    run = alone(small_problem(simulated(12, 3000), moves="default,pieces=4", chains=1))
+    while run.adaptation.round.number < 7:
+        run.advance(run.adaptation.round.end)
+    stay, inner = run.adaptation.pacing.stay, run.operators[-1].inner
+    on_lengths = stay.rung.schedule.rates @ [each.entry.move.kind == "branch" for each in inner]
+    assert stay.proposals * on_lengths / stay.rung.schedule.cycle_length > 1.49 * 21
+
+
 def test_a_piece_of_three_tips_is_passed_over_if_no_move_suits_it():
     run, _ = staying_run(small_analysis(6), moves="stnni=1,branch=0,node_slider=0,pieces=2")
     sample(run, 300)
