@@ -38,8 +38,8 @@ class Rule(NamedTuple):
 
 
 IN_PIECES = Rule(0.85, 0.12, 60.0)
-# Here the walk pays for turning the partials of the edges that it passes by, so all get the same, and only the parameters
-# and the tree as a whole trade work.
+# Here the walk pays for turning the partials of the edges that it passes by, so all get the same, and only the
+# parameters and the tree as a whole trade work.
 ON_WHOLE_TREES = Rule(0.5, 1.0, 1.0)
 
 
