@@ -22,7 +22,7 @@ _TIPS_OVER_SIZE = 1.35
 _DEARER = 1.5  # than the smallest pieces, a proposal may be
 _BOOKKEEPING = 280.0  # nominal nanoseconds for each update
 # Nominal nanoseconds. Below these the bookkeeping outweighs the likelihood, and a tree is small enough to be heated.
-_LEAST_UPDATE, _LEAST_LIKELIHOOD = 1000.0, 150_000.0
+_LEAST_UPDATE, _LEAST_LIKELIHOOD = 1000.0, 220_000.0
 _MOST_OVERHEAD = (
     6.0  # in whole likelihoods. Draws are made by site, so they are dear if few patterns are distinct
 )
