@@ -185,6 +185,8 @@ class Worker:
     def _time_slice(self, generations: int, seconds: float) -> None:
         # A slice that was far quicker than planned shows that the old speed is out of date.
         outdated = generations > 4 * self._speed * seconds and generations >= self._speed * _SLICE_SECONDS
+        # But a stay's generations take no time until the last of them.
+        outdated &= not self._problem.piece_size
         kept = 0.0 if outdated else max(0.0, 1 - seconds / _MEMORY_SECONDS)
         self._recent_generations = kept * self._recent_generations + generations
         self._recent_seconds = kept * self._recent_seconds + seconds
